@@ -1,0 +1,1 @@
+adacsh_library(adacsh_core fmt::fmt Threads::Threads)

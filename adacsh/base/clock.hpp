@@ -1,0 +1,34 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+
+namespace adacsh {
+
+using Seconds = std::chrono::seconds;
+using Time = std::chrono::sys_seconds;
+
+/// The source of time for timeouts and messages. Never goes back; callable from any thread.
+class Clock {
+ public:
+  virtual ~Clock() = default;
+  virtual Time now() const = 0;
+};
+
+/// The calendar time at construction plus the time since, so that setting the date fires no
+/// timeout. `skip` moves it on at once.
+class SystemClock final : public Clock {
+ public:
+  Time now() const override {
+    const auto running = std::chrono::steady_clock::now() - steady_start_;
+    return std::chrono::floor<Seconds>(start_ + running) + Seconds{skipped_seconds_.load()};
+  }
+  void skip(Seconds time) { skipped_seconds_ += time.count(); }
+
+ private:
+  std::chrono::system_clock::time_point start_ = std::chrono::system_clock::now();
+  std::chrono::steady_clock::time_point steady_start_ = std::chrono::steady_clock::now();
+  std::atomic<Seconds::rep> skipped_seconds_ = 0;
+};
+
+}  // namespace adacsh

@@ -1,0 +1,132 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "adacsh/base/address.hpp"
+#include "adacsh/base/clock.hpp"
+#include "adacsh/base/units.hpp"
+#include "adacsh/cache/access.hpp"
+#include "adacsh/cache/space.hpp"
+#include "adacsh/directory/replacement.hpp"
+
+namespace adacsh {
+
+/// Whether RABN ranges or files say what is cached. Fixed for a session.
+enum class CachingMode : std::uint8_t { global, file };
+
+constexpr std::string_view name_of(CachingMode mode) {
+  return mode == CachingMode::global ? "global" : "file";
+}
+
+/// When a block enters the cache.
+enum class Placement : std::uint8_t {
+  victim,  ///< When the host's buffer pool evicts it; a hit moves it back up.
+  read,    ///< When it is read or written.
+};
+inline constexpr std::array all_placements{Placement::victim, Placement::read};
+
+constexpr std::string_view name_of(Placement placement) {
+  return placement == Placement::victim ? "victim" : "read";
+}
+
+/// The parts of a database that have cache spaces of their own.
+enum class Part : std::uint8_t { asso, data, work2, work3 };
+inline constexpr std::array all_parts{Part::asso, Part::data, Part::work2, Part::work3};
+
+constexpr std::string_view name_of(Part part) {
+  return std::array{"ASSO", "DATA", "WORK2", "WORK3"}[std::to_underlying(part)];
+}
+
+/// Class of service, from 1 (highest) to 5.
+enum class ServiceClass : std::uint8_t {};
+inline constexpr ServiceClass default_service_class{3};
+
+/// The share of its space that one file of the class may fill.
+constexpr std::uint32_t percent_of(ServiceClass service_class) {
+  return std::array{100U, 75U, 50U, 25U, 10U}[std::to_underlying(service_class) - 1];
+}
+
+/// Associator blocks below this one are never cached.
+inline constexpr Rabn first_cached_asso_rabn{31};
+
+/// One range of CASSOxxx, CDATAxxx or CSTORAGE.
+struct RangeDefinition {
+  Component component = Component::data;
+  Rabn first{1};
+  std::optional<Rabn> last;  ///< None: to the end of the database.
+  SpaceType space = SpaceType::dataspace;
+  friend bool operator==(const RangeDefinition&, const RangeDefinition&) = default;
+};
+
+/// One component of one file, as CFILE and CXFILE leave it.
+struct FileDefinition {
+  FileNumber file{};
+  Component component = Component::data;
+  ServiceClass service_class = default_service_class;
+  SpaceType space = SpaceType::dataspace;
+  friend bool operator==(const FileDefinition&, const FileDefinition&) = default;
+};
+
+/// The settings that may change while a session runs.
+struct Tuning {
+  std::uint64_t asso_unit_bytes = mib;   ///< CASSOMAXS, before rounding
+  std::uint64_t data_unit_bytes = mib;   ///< CDATAMAXS, before rounding
+  std::uint32_t read_ahead_buffers = 0;  ///< CBUFNO
+  AccessSet excluded_scans;              ///< CEXCLUDE
+  Seconds timeout{7200};                 ///< CCTIMEOUT
+  Seconds retry{900};                    ///< CRETRY
+  std::uint32_t demand_level = 0;        ///< CDEMAND
+  bool display_statistics = true;        ///< CDISPSTAT
+  /// None: victim if the host reports evictions, else read.
+  std::optional<Placement> placement;
+  /// For Associator and Data Storage. None: fifo under victim placement, else lru.
+  std::optional<Replacement> replacement;
+  friend bool operator==(const Tuning&, const Tuning&) = default;
+};
+
+/// The ADARUN parameters of the nucleus that have an effect here.
+struct NucleusSettings {
+  std::uint32_t database_id = 1;             ///< DBID
+  std::optional<std::uint32_t> device_type;  ///< DEVICE. None: the database's, or else 3390.
+  std::uint64_t pool_bytes = 4 * mib;        ///< LBP
+  std::uint32_t threads = 5;                 ///< NT
+  std::uint64_t work1_blocks = 1000;         ///< LP
+  std::uint64_t work2_blocks = 0;            ///< LWKP2. 0: the nucleus chooses.
+  friend bool operator==(const NucleusSettings&, const NucleusSettings&) = default;
+};
+inline constexpr std::uint32_t default_device_type = 3390;
+
+/// What a deck says, after precedence. Plain data; `Session::open` checks it.
+struct Settings {
+  bool cache = false;     ///< CACHE
+  bool activate = false;  ///< CACTIVATE
+  CachingMode mode = CachingMode::global;
+  std::vector<RangeDefinition> ranges;  ///< Global mode; their ids count from 1 in this order.
+  std::vector<FileDefinition> files;    ///< File mode.
+  std::optional<SpaceType> storage;     ///< CSTORAGE, for display: `ranges` has its two ranges.
+  std::uint32_t max_areas = 8;          ///< CMAXCSPS
+  SpaceType work_space = SpaceType::dataspace;  ///< CWORKSTORAGE
+  std::uint32_t work2_percent = 0;              ///< CWORK2FAC
+  std::uint32_t work3_percent = 0;              ///< CWORK3FAC
+  Tuning tuning;
+  NucleusSettings nucleus;
+  /// Where HIPERSPACE areas have their files. Empty: $TMPDIR, or else /var/tmp.
+  std::string hiperspace_dir;
+  /// Whether data sets are opened with O_DIRECT.
+  bool direct_io = true;
+  friend bool operator==(const Settings&, const Settings&) = default;
+};
+
+inline constexpr std::uint64_t min_unit_bytes = 80 * kib;
+inline constexpr std::uint64_t max_unit_bytes = 16 * tib;
+inline constexpr std::uint32_t max_areas_limit = 16;
+inline constexpr Seconds min_interval{60};  ///< Of CCTIMEOUT and CRETRY.
+inline constexpr Seconds max_interval{2'147'483'647};
+inline constexpr std::uint32_t max_nucleus_threads = 250;
+inline constexpr std::size_t max_ranges = 1'000'000;
+
+}  // namespace adacsh

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+
+#include "adacsh/base/address.hpp"
+#include "adacsh/base/result.hpp"
+
+namespace adacsh {
+
+/// Bytes at offsets: a file, a disk, or a layer over another `Device`.
+///
+/// Calls block and may come from many threads. Any offset, length and buffer address within the
+/// device works; whole sectors in buffers aligned to 4096 are fastest. Callers keep a write apart
+/// from other requests that touch the same 4096-byte block. A transfer is whole or an error; after
+/// a failed write, the bytes of its range are unknown.
+class Device {
+ public:
+  virtual ~Device() = default;
+
+  /// What messages call the device.
+  virtual std::string name() const = 0;
+  virtual std::uint64_t size_bytes() const = 0;
+  virtual std::uint32_t sector_bytes() const = 0;
+
+  virtual Result<> read(ByteOffset offset, std::span<std::byte> into) = 0;
+  virtual Result<> write(ByteOffset offset, std::span<const std::byte> from) = 0;
+
+  /// Makes every completed write survive a power cut. Once a flush has failed, all later ones fail.
+  virtual Result<> flush() = 0;
+};
+
+}  // namespace adacsh

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string_view>
+#include <utility>
+
+namespace adacsh {
+
+/// Which block makes room for a new one.
+enum class Replacement : std::uint8_t { fifo, lru };
+inline constexpr std::array all_replacements{Replacement::fifo, Replacement::lru};
+
+constexpr std::string_view name_of(Replacement replacement) {
+  return std::array{"fifo", "lru"}[std::to_underlying(replacement)];
+}
+
+}  // namespace adacsh

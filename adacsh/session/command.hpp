@@ -1,0 +1,79 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <variant>
+#include <vector>
+
+#include "adacsh/cache/settings.hpp"
+
+namespace adacsh {
+
+/// Range ids or file numbers.
+struct Selection {
+  struct Span {
+    std::uint32_t first = 0, last = 0;
+    friend bool operator==(Span, Span) = default;
+  };
+  /// Empty means ALL. Each span must name at least one range or file that is defined.
+  std::vector<Span> spans;
+
+  bool contains(std::uint32_t id) const {
+    for (const Span span : spans) {
+      if (span.first <= id && id <= span.last) return true;
+    }
+    return spans.empty();
+  }
+  friend bool operator==(const Selection&, const Selection&) = default;
+};
+
+enum class Action : std::uint8_t {
+  enable,
+  disable,  ///< Drops the blocks and keeps the definition.
+  remove,   ///< Drops both.
+};
+
+/// CASSOxxx, CDATAxxx. The ranges are enabled at once.
+struct AddRanges {
+  std::vector<RangeDefinition> ranges;
+};
+
+/// CENABLE, CDISABLE, CDELETE.
+struct ChangeRanges {
+  Action action{};
+  Selection ids;
+};
+
+/// CCHANGE. The ranges start empty in their new space.
+struct MoveRanges {
+  Selection ids;
+  SpaceType space{};
+};
+
+/// CFILE. Replaces the whole definition of each file named, and enables it at once.
+struct AddFiles {
+  std::vector<FileDefinition> files;
+};
+
+/// CFENABLE, CFDISABLE, CFDELETE.
+struct ChangeFiles {
+  Action action{};
+  Selection files;
+};
+
+/// CBUFNO, CCTIMEOUT, CSET and the like: `change` edits a copy of the current values.
+struct Retune {
+  std::function<void(Tuning&)> change;
+};
+
+/// CRESET.
+struct ResetCounters {};
+
+/// CFLUSH: `Session::flush` of every component.
+struct FlushAll {};
+
+/// A change to a running session.
+using Command = std::variant<AddRanges, ChangeRanges, MoveRanges, AddFiles, ChangeFiles, Retune,
+                             ResetCounters, FlushAll>;
+
+}  // namespace adacsh

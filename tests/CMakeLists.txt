@@ -1,0 +1,46 @@
+if(ADACSH_TESTS)
+  find_package(doctest REQUIRED)
+  include(${doctest_DIR}/doctest.cmake)
+  add_subdirectory(support)
+  add_custom_target(unit_tests)
+
+  # Builds the sources under `folder` as a doctest program that links the remaining arguments.
+  # Each case is a CTest test with the folder's first part as its label.
+  function(adacsh_tests folder)
+    file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+    if(NOT sources)
+      return()
+    endif()
+    string(MAKE_C_IDENTIFIER test_${folder} name)
+    string(REGEX REPLACE "/.*" "" label ${folder})
+    add_executable(${name} ${sources})
+    target_link_libraries(${name} PRIVATE adacsh_test_main adacsh_test_support ${ARGN})
+    # Optimising the tests themselves would double the time of the build.
+    target_compile_options(${name} PRIVATE -O0)
+    doctest_discover_tests(${name} TEST_PREFIX "${folder}: " ADD_LABELS 0
+                           PROPERTIES LABELS ${label} SKIP_REGULAR_EXPRESSION "SKIPPED:")
+    if(label STREQUAL "unit")
+      add_dependencies(unit_tests ${name})
+    endif()
+  endfunction()
+
+  adacsh_tests(unit/adacsh)
+
+  adacsh_tests(unit/spaces adacsh_spaces)
+
+  adacsh_tests(unit/parser adacsh_parser)
+
+  adacsh_tests(unit/operator adacsh_operator)
+
+  adacsh_tests(unit/nucleus-sim adacsh_nucleus)
+
+  adacsh_tests(unit/frontends adacsh_frontends)
+endif()
+
+if(ADACSH_BENCHMARKS)
+  add_subdirectory(bench)
+endif()
+
+if(ADACSH_FUZZERS)
+  add_subdirectory(fuzz)
+endif()

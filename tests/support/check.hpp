@@ -1,0 +1,30 @@
+#pragma once
+
+#include <iostream>
+#include <string_view>
+#include <utility>
+
+#include <doctest/doctest.h>
+
+#include "adacsh/base/result.hpp"
+
+namespace adacsh::test {
+
+/// The value of `result`. An error ends the test with its text.
+template <typename T>
+T must(Result<T> result) {
+  REQUIRE_MESSAGE(result.has_value(), (result ? std::string() : result.error().text));
+  if constexpr (!std::is_void_v<T>) return std::move(*result);
+}
+
+/// The error of `result`. Success ends the test.
+template <typename T>
+Error must_fail(const Result<T>& result) {
+  REQUIRE_FALSE(result.has_value());
+  return result.error();
+}
+
+/// Tells CTest that this machine cannot run the test. Return from the test next.
+inline void skip(std::string_view reason) { std::cout << "SKIPPED: " << reason << '\n'; }
+
+}  // namespace adacsh::test
