@@ -10,6 +10,9 @@
 
 namespace adacsh {
 
+/// Whether zeroed bytes keep their storage.
+enum class Zeroing : std::uint8_t { keep_allocated, may_deallocate };
+
 /// Bytes at offsets: a file, a disk, or a layer over another `Device`.
 ///
 /// Calls block and may come from many threads. Any offset, length and buffer address within the
@@ -24,9 +27,17 @@ class Device {
   virtual std::string name() const = 0;
   virtual std::uint64_t size_bytes() const = 0;
   virtual std::uint32_t sector_bytes() const = 0;
+  /// If so, every call that would change bytes fails with EROFS.
+  virtual bool read_only() const { return false; }
 
   virtual Result<> read(ByteOffset offset, std::span<std::byte> into) = 0;
   virtual Result<> write(ByteOffset offset, std::span<const std::byte> from) = 0;
+
+  /// A write of zeroes.
+  virtual Result<> zero(ByteOffset offset, std::uint64_t bytes, Zeroing zeroing);
+  /// A write that says the bytes are no longer needed. Each may keep its value or take another;
+  /// no byte outside the range changes.
+  virtual Result<> trim(ByteOffset /*offset*/, std::uint64_t /*bytes*/) { return {}; }
 
   /// Makes every completed write survive a power cut. Once a flush has failed, all later ones fail.
   virtual Result<> flush() = 0;

@@ -11,7 +11,7 @@ namespace adacsh::test {
 /// Wraps a device so that a test can count, delay, pause or fail its requests.
 class HookedDevice final : public Device {
  public:
-  enum class Kind : std::uint8_t { read, write, flush };
+  enum class Kind : std::uint8_t { read, write, zero, trim, flush };
   struct Request {
     Kind kind;
     ByteOffset offset{};
@@ -27,12 +27,20 @@ class HookedDevice final : public Device {
   std::string name() const override { return inner_->name(); }
   std::uint64_t size_bytes() const override { return inner_->size_bytes(); }
   std::uint32_t sector_bytes() const override { return inner_->sector_bytes(); }
+  bool read_only() const override { return inner_->read_only(); }
 
   Result<> read(ByteOffset offset, std::span<std::byte> into) override {
     return hooked({Kind::read, offset, into.size()}, [&] { return inner_->read(offset, into); });
   }
   Result<> write(ByteOffset offset, std::span<const std::byte> from) override {
     return hooked({Kind::write, offset, from.size()}, [&] { return inner_->write(offset, from); });
+  }
+  Result<> zero(ByteOffset offset, std::uint64_t bytes, Zeroing zeroing) override {
+    return hooked({Kind::zero, offset, bytes},
+                  [&] { return inner_->zero(offset, bytes, zeroing); });
+  }
+  Result<> trim(ByteOffset offset, std::uint64_t bytes) override {
+    return hooked({Kind::trim, offset, bytes}, [&] { return inner_->trim(offset, bytes); });
   }
   Result<> flush() override {
     return hooked({Kind::flush}, [&] { return inner_->flush(); });
