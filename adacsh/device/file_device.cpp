@@ -1,0 +1,143 @@
+#include "adacsh/device/file_device.hpp"
+
+#include <fcntl.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
+
+#include <array>
+#include <atomic>
+#include <mutex>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/try.hpp"
+#include "adacsh/device/file_transfer.hpp"
+#include "adacsh/device/open_file.hpp"
+#include "adacsh/device/whole_transfer.hpp"
+
+namespace adacsh {
+namespace {
+
+/// The whole 4096-byte blocks inside a range. The kernel is asked to clear only those, because it
+/// would clear part of a block through the page cache.
+struct InnerBlocks {
+  InnerBlocks(ByteOffset start, std::uint64_t length)
+      : offset(round_up(number(start), 4 * kib)),
+        bytes(std::max(round_down(number(start) + length, 4 * kib), offset) - offset) {}
+
+  std::uint64_t offset;
+  std::uint64_t bytes;
+};
+
+/// How the kernel can clear blocks without being sent their bytes.
+enum class Clearing : std::uint8_t { punch_hole, zero_in_place, discard };
+
+class FileDevice final : public Device {
+ public:
+  explicit FileDevice(OpenFile file) : file_(std::move(file)) {}
+
+  std::string name() const override { return file_.name; }
+  std::uint64_t size_bytes() const override { return file_.size_bytes; }
+  std::uint32_t sector_bytes() const override { return file_.sector_bytes; }
+  bool read_only() const override { return file_.read_only; }
+
+  Result<> read(ByteOffset offset, std::span<std::byte> into) override {
+    ADACSH_TRY(check_range("read", offset, into.size(), EINVAL));
+    return read_at(file_, number(offset), into);
+  }
+
+  Result<> write(ByteOffset offset, std::span<const std::byte> from) override {
+    ADACSH_TRY(check_change("write", offset, from.size(), ENOSPC));
+    return write_at(file_, number(offset), from);
+  }
+
+  Result<> zero(ByteOffset offset, std::uint64_t bytes, Zeroing zeroing) override {
+    ADACSH_TRY(check_change("zero", offset, bytes, ENOSPC));
+    const InnerBlocks inner(offset, bytes);
+    bool cleared = false;
+    if (zeroing == Zeroing::may_deallocate) {
+      cleared = ADACSH_TRY(clear("zero", inner, Clearing::punch_hole));
+    }
+    if (!cleared) cleared = ADACSH_TRY(clear("zero", inner, Clearing::zero_in_place));
+    if (!cleared) return Device::zero(offset, bytes, zeroing);
+
+    const std::uint64_t head = inner.offset - number(offset);
+    ADACSH_TRY(Device::zero(offset, head, zeroing));
+    return Device::zero(offset + (head + inner.bytes), bytes - head - inner.bytes, zeroing);
+  }
+
+  Result<> trim(ByteOffset offset, std::uint64_t bytes) override {
+    ADACSH_TRY(check_change("trim", offset, bytes, EINVAL));
+    const Clearing how = file_.block_device ? Clearing::discard : Clearing::punch_hole;
+    ADACSH_TRY(clear("trim", InnerBlocks(offset, bytes), how));
+    return {};
+  }
+
+  Result<> flush() override {
+    if (file_.read_only) return {};
+    const std::uint64_t begun_before = flushes_begun_;
+    // The kernel reports a lost write to one flush only, so flushes take turns. One that began
+    // while this call waited covers its writes too.
+    const std::scoped_lock lock(flush_mutex_);
+    if (flush_error_ == 0 && flushes_begun_ == begun_before) {
+      ++flushes_begun_;
+      if (uninterrupted([&] { return ::fdatasync(file_.fd.get()); }) != 0) flush_error_ = errno;
+    }
+    if (flush_error_ == 0) return {};
+    return fail(flush_error_,
+                fmt::format("cannot flush {}: {}; writes since the last good flush may be lost, so "
+                            "check the device and its free space, then restart",
+                            file_.name, std::generic_category().message(flush_error_)));
+  }
+
+ private:
+  Result<> check_range(std::string_view verb, ByteOffset offset, std::uint64_t bytes,
+                       int code) const {
+    if (bytes <= file_.size_bytes && number(offset) <= file_.size_bytes - bytes) return {};
+    return fail(code, fmt::format("cannot {} {} bytes at offset {} of {}: it has only {} bytes",
+                                  verb, bytes, number(offset), file_.name, file_.size_bytes));
+  }
+
+  Result<> check_change(std::string_view verb, ByteOffset offset, std::uint64_t bytes,
+                        int code) const {
+    if (!file_.read_only) return check_range(verb, offset, bytes, code);
+    return fail(EROFS, fmt::format("cannot {} {}: it is open read-only", verb, file_.name));
+  }
+
+  int ask_kernel(InnerBlocks blocks, Clearing how) const {
+    if (file_.block_device && how != Clearing::punch_hole) {
+      const std::array range{blocks.offset, blocks.bytes};
+      return ::ioctl(file_.fd.get(), how == Clearing::discard ? BLKDISCARD : BLKZEROOUT,
+                     range.data());
+    }
+    const int mode = how == Clearing::punch_hole ? FALLOC_FL_PUNCH_HOLE : FALLOC_FL_ZERO_RANGE;
+    return ::fallocate(file_.fd.get(), mode | FALLOC_FL_KEEP_SIZE,
+                       static_cast<off_t>(blocks.offset), static_cast<off_t>(blocks.bytes));
+  }
+
+  /// False if there are no blocks, or if the device or file system lacks this way.
+  Result<bool> clear(std::string_view verb, InnerBlocks blocks, Clearing how) const {
+    if (blocks.bytes == 0) return false;
+    if (uninterrupted([&] { return ask_kernel(blocks, how); }) == 0) return true;
+    const int code = errno;
+    for (const int unsupported : {EOPNOTSUPP, ENOSYS, ENOTTY, ENODEV, EINVAL}) {
+      if (code == unsupported) return false;
+    }
+    return transfer_failed(file_, verb, blocks.offset, blocks.bytes, code);
+  }
+
+  const OpenFile file_;
+  std::mutex flush_mutex_;
+  std::atomic<std::uint64_t> flushes_begun_ = 0;
+  int flush_error_ = 0;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Device>> open_file_device(const std::filesystem::path& path,
+                                                 FileDeviceOptions options) {
+  OpenFile file = ADACSH_TRY(open_exclusively(path, options));
+  return std::make_unique<FileDevice>(std::move(file));
+}
+
+}  // namespace adacsh
