@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+
+#include "adacsh/session/session.hpp"
+#include "nucleus-sim/data_set_stack.hpp"
+#include "nucleus-sim/description.hpp"
+#include "nucleus-sim/script.hpp"
+#include "nucleus-sim/statistics.hpp"
+
+namespace adacsh::sim {
+
+/// What the program gives a nucleus. Only `spaces` is required.
+struct NucleusHost {
+  SpaceProvider spaces;
+  EventSink on_event;
+  std::shared_ptr<SystemClock> clock;  ///< WAIT moves it on.
+  DataSetStack stack;
+};
+
+/// In order of urgency.
+enum class Stop : std::uint8_t {
+  none,
+  orderly,    ///< ADAEND: changed blocks are written and flushed.
+  immediate,  ///< HALT: nothing more is written.
+};
+
+/// A simulated Adabas nucleus: a buffer pool and commands over a `Session`. It checks every block
+/// that it reads against the version last written. All calls but `run` may come from any thread at
+/// any time, and never wait for I/O.
+class Nucleus {
+ public:
+  /// Opens the database in `directory`, and a session over it. Writes nothing.
+  static Result<std::unique_ptr<Nucleus>> open(const std::filesystem::path& directory,
+                                               Settings settings, NucleusHost host);
+  ~Nucleus();
+
+  /// Runs the steps, then writes the changed blocks and flushes. A stop is no failure. Fails on an
+  /// I/O error or an error of `on_command`, at once; and with EBADMSG, after the last step, if a
+  /// block was wrong. The statistics hold in each case. One call at a time.
+  Result<> run(const Script& script, std::uint64_t seed, const CommandHandler& on_command = {});
+
+  /// Ends the current `run`, and any later one, once the I/O under way is done. Does not wait for
+  /// that. Safe in a signal handler. An immediate stop overtakes an orderly one.
+  void stop(Stop how);
+  Stop stop_requested() const;
+
+  NucleusStatistics statistics() const;
+  /// Goes with the session's `ResetCounters`.
+  void reset_counters();
+
+  Session& session();
+  const Description& database() const;
+  WorkParts work_parts() const;
+  /// Whether the run before this one ended by HALT, a kill or an I/O error.
+  bool restarted() const;
+
+ private:
+  struct State;
+  explicit Nucleus(std::unique_ptr<State> state);
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace adacsh::sim
