@@ -28,8 +28,8 @@ enum class Stop : std::uint8_t {
 };
 
 /// A simulated Adabas nucleus: a buffer pool and commands over a `Session`. It checks every block
-/// that it reads against the version last written. All calls but `run` may come from any thread at
-/// any time, and never wait for I/O.
+/// that it reads against the version last written. `run` and `end` are for one thread; the other
+/// calls may come from any thread at any time, and never wait for I/O.
 class Nucleus {
  public:
   /// Opens the database in `directory`, and a session over it. Writes nothing.
@@ -37,10 +37,14 @@ class Nucleus {
                                                Settings settings, NucleusHost host);
   ~Nucleus();
 
-  /// Runs the steps, then writes the changed blocks and flushes. A stop is no failure. Fails on an
-  /// I/O error or an error of `on_command`, at once; and with EBADMSG, after the last step, if a
-  /// block was wrong. The statistics hold in each case. One call at a time.
+  /// Runs the steps. A script may come in parts, one call after another, with the same result. A
+  /// stop is no failure; an I/O error or an error of `on_command` is, and ends the steps at once.
   Result<> run(const Script& script, std::uint64_t seed, const CommandHandler& on_command = {});
+
+  /// Call it after the last `run`, also after one that failed. Writes the changed blocks and
+  /// flushes, unless there was an immediate stop or an I/O error. Fails on an I/O error, also an
+  /// earlier one, or with EBADMSG if any block was wrong. The statistics hold in each case.
+  Result<> end();
 
   /// Ends the current `run`, and any later one, once the I/O under way is done. Does not wait for
   /// that. Safe in a signal handler. An immediate stop overtakes an orderly one.

@@ -54,12 +54,13 @@ using CommandHandler = std::function<Result<>(std::string_view command)>;
 struct ScriptContext {
   std::string name = "script";   ///< What errors call the script.
   std::uint32_t files = 0;       ///< How many the database has.
+  std::uint32_t first_line = 1;  ///< The number of the text's first line.
   CommandHandler check_command;  ///< Without it, any operator command passes.
 };
 
-/// Checks a whole script, given as the bytes of its file. The error has a line "NAME:LINE: cause;
-/// remedy" for each of the first faulty steps.
-Result<Script> parse_script(std::string_view bytes, const ScriptContext& context);
+/// Checks a whole script, given as UTF-8 with any line ends. The error has a line "NAME:LINE:
+/// cause; remedy" for each of the first faulty steps.
+Result<Script> parse_script(std::string_view text, const ScriptContext& context);
 
 /// The workload of a run without a script, for a database of so many files. It uses one thread.
 Script built_in_script(std::uint32_t files);
