@@ -8,6 +8,7 @@
 #include "adacsh/cache/statistics.hpp"
 #include "adacsh/session/command.hpp"
 #include "adacsh/session/host.hpp"
+#include "adacsh/session/volume.hpp"
 
 namespace adacsh {
 
@@ -47,6 +48,11 @@ class Session {
 
   /// Makes the component's completed writes survive a power cut, Work blocks in memory included.
   Result<> flush(Component component);
+
+  /// Adds a device of any size to Data Storage, at the first free RABNs that hold it, as the file
+  /// with the lowest free number. It needs a host with no `files` whose Data Storage blocks are a
+  /// multiple of 4096 bytes.
+  Result<std::unique_ptr<Volume>> attach(std::shared_ptr<Device> device);
 
   /// Carries out an operator's command and says in one line what it did. A refused command
   /// changes nothing.

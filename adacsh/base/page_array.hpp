@@ -1,0 +1,53 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <span>
+#include <type_traits>
+
+#include "adacsh/base/try.hpp"
+
+namespace adacsh {
+
+/// Zeroed private memory, on transparent huge pages as far as it fills them.
+class Pages {
+ public:
+  Pages() = default;
+  static Result<Pages> allocate(std::size_t bytes);
+
+  void* data() const { return data_.get(); }
+
+ private:
+  struct Unmap {
+    std::size_t bytes;
+    void operator()(void* data) const;
+  };
+  std::unique_ptr<void, Unmap> data_{nullptr, Unmap{0}};
+};
+
+/// A large table that is read at random. Its elements start as zero bytes.
+template <typename T>
+class PageArray {
+  static_assert(std::is_trivially_copyable_v<T>);
+
+ public:
+  PageArray() = default;
+
+  static Result<PageArray> allocate(std::size_t size) {
+    PageArray array;
+    array.pages_ = ADACSH_TRY(Pages::allocate(size * sizeof(T)));
+    array.elements_ = {static_cast<T*>(array.pages_.data()), size};
+    return array;
+  }
+
+  T& operator[](std::size_t index) const { return elements_[index]; }
+  std::span<T> elements() const { return elements_; }
+  std::size_t size() const { return elements_.size(); }
+  std::size_t size_bytes() const { return elements_.size_bytes(); }
+
+ private:
+  Pages pages_;
+  std::span<T> elements_;
+};
+
+}  // namespace adacsh

@@ -1,0 +1,26 @@
+#include "adacsh/base/range_locks.hpp"
+
+namespace adacsh {
+
+RangeLocks::Lock::Lock(RangeLocks& locks, std::uint64_t first, std::uint64_t last)
+    : locks_(locks), first_(first), last_(last) {
+  std::unique_lock guard(locks_.mutex_);
+  earlier_ = locks_.latest_;
+  if (earlier_ != nullptr) earlier_->later_ = this;
+  locks_.latest_ = this;
+  for (const Lock* other = earlier_; other != nullptr; other = other->earlier_) {
+    if (overlaps(*other)) ++blockers_;
+  }
+  granted_.wait(guard, [&] { return blockers_ == 0; });
+}
+
+RangeLocks::Lock::~Lock() {
+  const std::lock_guard guard(locks_.mutex_);
+  for (Lock* other = later_; other != nullptr; other = other->later_) {
+    if (overlaps(*other) && --other->blockers_ == 0) other->granted_.notify_one();
+  }
+  if (earlier_ != nullptr) earlier_->later_ = later_;
+  (later_ != nullptr ? later_->earlier_ : locks_.latest_) = earlier_;
+}
+
+}  // namespace adacsh

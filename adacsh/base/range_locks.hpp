@@ -1,0 +1,40 @@
+#pragma once
+
+#include <condition_variable>
+#include <cstdint>
+#include <mutex>
+
+namespace adacsh {
+
+/// Exclusion for runs of blocks, which may be held across I/O. Overlapping requests are granted in
+/// the order of their arrival; others do not wait for each other. It allocates nothing. A thread
+/// that holds one lock must not wait for another.
+class RangeLocks {
+ public:
+  class Lock {
+   public:
+    /// Waits for blocks `first` to `last`, both included.
+    Lock(RangeLocks& locks, std::uint64_t first, std::uint64_t last);
+    ~Lock();
+    Lock(const Lock&) = delete;
+    Lock& operator=(const Lock&) = delete;
+
+   private:
+    bool overlaps(const Lock& other) const {
+      return first_ <= other.last_ && other.first_ <= last_;
+    }
+
+    RangeLocks& locks_;
+    std::uint64_t first_, last_;
+    Lock* earlier_ = nullptr;
+    Lock* later_ = nullptr;
+    std::uint32_t blockers_ = 0;  ///< Earlier requests that overlap this one.
+    std::condition_variable granted_;
+  };
+
+ private:
+  std::mutex mutex_;
+  Lock* latest_ = nullptr;  ///< Of all requests, granted or waiting: one for each thread at most.
+};
+
+}  // namespace adacsh

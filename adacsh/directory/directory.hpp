@@ -1,0 +1,121 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "adacsh/directory/index.hpp"
+#include "adacsh/directory/policy.hpp"
+#include "adacsh/directory/slot_queue.hpp"
+
+namespace adacsh {
+
+/// What an owner may hold.
+struct Quota {
+  /// Blocks with a higher number go first, and never displace one with a lower number.
+  std::uint16_t priority = 0;
+  std::uint32_t max_blocks = max_slots;
+};
+
+/// Which block is in which slot, and which goes next: the index, replacement and quotas of the
+/// RABN cache, the block engine and trace replay. It holds no data and takes no lock.
+///
+/// One thread at a time may use it. Beside that thread, others may call `peek`, read labels and
+/// `reveal` the slots that they fill, except during `grow` and `shrink`.
+class Directory {
+ public:
+  using Found = Index::Found;
+
+  /// Keys have `key_bits`; owners have the rest of `SlotTable::label_bits`. It starts with no slot.
+  explicit Directory(Replacement replacement, unsigned key_bits = 40);
+  Directory(const Directory&) = delete;
+  Directory& operator=(const Directory&) = delete;
+
+  /// Finds a visible block. May miss one while another thread changes the directory.
+  Found peek(Key key) const {
+    const Found found = index_.peek(slots_, key);
+    return SlotTable::is_visible(found.label) ? found : Found{};
+  }
+  /// Finds a block, hidden or not.
+  Found find(Key key) const { return index_.find(slots_, key); }
+  void prefetch(Key key) const { index_.prefetch(key); }
+  const SlotTable& slots() const { return slots_; }
+
+  /// Gives an absent block a hidden slot, evicting another if need be. `no_slot` if it may displace
+  /// none, or if the next victim is hidden.
+  Slot admit(Key key, Owner owner, Place place = Place::policy);
+  /// A hidden slot is one whose bytes are being written: `peek` does not find it.
+  void hide(Slot slot) { slots_.hide(slot); }
+  void reveal(Slot slot) { slots_.reveal(slot); }
+
+  /// Reports a hit. A block that was ahead or spent comes into the policy's care.
+  void touch(Slot slot);
+  /// Reports a hit by a scan. A block that was ahead is now spent; others stay as they are.
+  void touch_by_scan(Slot slot);
+  void move(Slot slot, Place place);
+  void erase(Slot slot, Departure departure);
+
+  // The steps of `admit`, for a user that has a say in them.
+  bool at_quota(Owner owner) const { return blocks_of(owner) >= account(owner).max_blocks; }
+  /// The slot freed last, or `no_slot`.
+  Slot free_slot() const { return free_.newest(); }
+  /// The block that should make room for one of `owner`, or `no_slot`. It stays until `erase`.
+  Slot victim_for(Owner owner);
+  /// Puts an absent block into any free slot, hidden, whatever the quota.
+  void insert(Slot slot, Key key, Owner owner, Place place);
+
+  /// Needed before the owner's first block. Evicts nothing. O(capacity) if it changes the priority
+  /// of an owner that has blocks.
+  void set_quota(Owner owner, Quota quota);
+  /// Keeps the blocks, and their order as far as the new policy can.
+  void set_replacement(Replacement replacement);
+
+  /// Adds free slots at the end. After a failure nothing has changed.
+  Result<> grow(std::uint32_t count);
+  /// Takes out `count` slots from `first` with their blocks; later slots get lower numbers. After a
+  /// failure nothing has changed.
+  Result<> shrink(Slot first, std::uint32_t count);
+
+  std::uint32_t capacity() const { return slots_.size(); }
+  std::uint32_t blocks() const { return capacity() - free_.size(); }
+  std::uint32_t blocks_of(Owner owner) const { return account(owner).blocks; }
+  /// Blocks erased as `Departure::evicted`.
+  std::uint64_t evictions() const { return evictions_; }
+  std::uint64_t memory_bytes() const;
+
+ private:
+  struct Account {
+    std::uint32_t blocks = 0;
+    std::uint32_t max_blocks = 0;
+    Tier tier{};
+  };
+  struct TierState {
+    std::uint16_t priority = 0;
+    std::uint32_t blocks = 0;
+    SlotQueue ahead, spent;
+    std::uint64_t admissions_since_ahead = 0;
+  };
+
+  const Account& account(Owner owner) const { return accounts_[number(owner)]; }
+  Tier tier_of(Slot slot) const { return account(slots_.owner(slot)).tier; }
+  Tier tier_for(std::uint16_t priority);
+  Slot victim_in(Tier tier, std::optional<Owner> owner);
+  void enqueue(Slot slot, Place place);
+  void dequeue(Slot slot, Departure departure);
+  std::vector<Slot> dequeue_all();
+  void fill_index(Index index);
+
+  SlotTable slots_;
+  Index index_;
+  // What follows changes with every admission, so it keeps off the lines that `peek` reads.
+  alignas(64) SlotQueue free_;
+  Replacement replacement_;
+  std::unique_ptr<Policy> policy_;
+  std::vector<Account> accounts_;
+  std::vector<TierState> tiers_;
+  std::vector<Tier> eviction_order_;
+  std::uint64_t evictions_ = 0;
+};
+
+}  // namespace adacsh

@@ -1,0 +1,72 @@
+#include "adacsh/directory/index.hpp"
+
+namespace adacsh {
+namespace {
+
+/// Of a bucket's sixteen entries. Above this, ever more insertions have to move another entry.
+constexpr std::uint32_t mean_keys_per_bucket = 14;
+
+void set_entry(std::uint32_t& entry, std::uint32_t value) {
+  std::atomic_ref(entry).store(value, std::memory_order_relaxed);
+}
+
+}  // namespace
+
+Result<Index> Index::allocate(std::uint32_t slots, std::uint32_t expected_keys) {
+  Index index;
+  if (slots == 0) return index;
+  index.buckets_ =
+      ADACSH_TRY(PageArray<Bucket>::allocate(expected_keys / mean_keys_per_bucket + 2));
+  index.tag_mask_ = ~(std::bit_ceil(slots) - 1);
+  return index;
+}
+
+void Index::insert(const SlotTable& slots, Key key, Slot slot) {
+  const Probe probe = probe_for(key);
+  std::uint32_t* entry = vacancy(probe);
+  if (entry == nullptr) entry = make_vacancy(slots, probe);
+  if (entry == nullptr) {
+    overflow_.emplace(key, slot);
+  } else {
+    set_entry(*entry, probe.tag | number(slot));
+  }
+}
+
+void Index::erase(Key key, Slot slot) {
+  const Probe probe = probe_for(key);
+  const std::uint32_t hits = matching(probe, ~0U, probe.tag | number(slot));
+  if (hits == 0) {
+    overflow_.erase(key);
+  } else {
+    set_entry(probe.entry(std::countr_zero(hits)), 0);
+  }
+}
+
+/// An empty entry in the emptier of the two buckets, or null.
+std::uint32_t* Index::vacancy(const Probe& probe) {
+  const std::uint32_t empty = matching(probe, ~0U, 0);
+  if (empty == 0) return nullptr;
+  const std::uint32_t first = empty & 0xffff;
+  const std::uint32_t second = empty & ~0xffffU;
+  return &probe.entry(
+      std::countr_zero(std::popcount(first) >= std::popcount(second) ? first : second));
+}
+
+/// Copies an entry of the full buckets to its other bucket, and returns its old place, or null.
+std::uint32_t* Index::make_vacancy(const SlotTable& slots, const Probe& probe) {
+  for (int position = 0; position < 2 * bucket_entries; ++position) {
+    std::uint32_t& entry = probe.entry(position);
+    if (std::uint32_t* other = vacancy(probe_for(slots.key(Slot{entry & ~tag_mask_})))) {
+      set_entry(*other, entry);
+      return &entry;
+    }
+  }
+  return nullptr;
+}
+
+Index::Found Index::find_in_overflow(const SlotTable& slots, Key key) const {
+  const auto found = overflow_.find(key);
+  return found == overflow_.end() ? Found{} : Found{found->second, slots.label(found->second)};
+}
+
+}  // namespace adacsh

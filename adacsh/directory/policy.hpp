@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "adacsh/directory/replacement.hpp"
+#include "adacsh/directory/slot_table.hpp"
+
+namespace adacsh {
+
+/// The blocks of one priority. Tiers are numbered from 0 in the order of their first use.
+enum class Tier : std::uint16_t {};
+constexpr std::uint16_t number(Tier tier) { return std::to_underlying(tier); }
+
+/// Why a block leaves its slot, or the policy's care.
+enum class Departure : std::uint8_t {
+  evicted,   ///< To make room.
+  moved_up,  ///< A hit took it to the buffer pool above, which will offer it again.
+  pinned,    ///< It stays in its slot, and will be admitted again.
+  dropped,   ///< Its bytes are out of date or unwanted.
+};
+
+/// Orders the slots of each tier for eviction. It owns the links and marks of the slots that it was
+/// given, and is called by one thread at a time. A slot's label is valid in every call.
+class Policy {
+ public:
+  virtual ~Policy() = default;
+
+  /// The slot table has changed its size; the slots in the policy's care have kept their numbers.
+  virtual void resized() {}
+  virtual void admit(Tier tier, Slot slot) = 0;
+  /// A hit. Under load a few go unreported.
+  virtual void touch(Tier tier, Slot slot) = 0;
+  /// The slot to evict next, of `owner` if one is given; `no_slot` only if there is none. It stays
+  /// until `remove`. Amortised O(1).
+  virtual Slot victim(Tier tier, std::optional<Owner> owner) = 0;
+  virtual void remove(Tier tier, Slot slot, Departure departure) = 0;
+
+  /// What it keeps beside the slot table.
+  virtual std::uint64_t memory_bytes() const { return 0; }
+};
+
+/// `slots` must outlive the policy.
+std::unique_ptr<Policy> make_policy(Replacement replacement, SlotTable& slots);
+
+}  // namespace adacsh

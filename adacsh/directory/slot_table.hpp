@@ -1,0 +1,112 @@
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <cstdint>
+#include <utility>
+
+#include "adacsh/base/page_array.hpp"
+
+namespace adacsh {
+
+/// Room for one block. A directory numbers its slots from 0 without gaps.
+enum class Slot : std::uint32_t {};
+/// Names a block within a directory.
+enum class Key : std::uint64_t {};
+/// Whose quota a block counts against. Numbered from 0 by the directory's user.
+enum class Owner : std::uint32_t {};
+
+inline constexpr std::uint32_t max_slots = (1U << 28) - 1;
+inline constexpr Slot no_slot{max_slots};
+
+constexpr std::uint32_t number(Slot slot) { return std::to_underlying(slot); }
+constexpr std::uint64_t number(Key key) { return std::to_underlying(key); }
+constexpr std::uint32_t number(Owner owner) { return std::to_underlying(owner); }
+
+/// What a slot holds, in one word: key, owner, and whether it is in use and visible.
+enum class Label : std::uint64_t {};
+
+/// The queue that a slot in use is in.
+enum class Place : std::uint8_t {
+  policy,  ///< The replacement policy decides when it goes.
+  ahead,   ///< Read ahead and not yet asked for.
+  spent,   ///< Only a scan has used it; the first to go.
+  pinned,  ///< In no queue, and never a victim.
+};
+
+/// Sixteen bytes for each slot. Labels may be read, and hidden slots revealed, beside the one
+/// thread that changes the table.
+class SlotTable {
+ public:
+  /// Keys and owners share this many bits.
+  static constexpr unsigned label_bits = 62;
+
+  explicit SlotTable(unsigned key_bits)
+      : key_bits_(key_bits), key_mask_((std::uint64_t{1} << key_bits) - 1) {}
+
+  std::uint32_t size() const { return static_cast<std::uint32_t>(records_.size()); }
+  std::uint64_t memory_bytes() const { return records_.size_bytes(); }
+
+  Label label(Slot slot) const { return Label{word(slot).load(std::memory_order_acquire)}; }
+  Key key_of(Label label) const { return Key{std::to_underlying(label) & key_mask_}; }
+  Owner owner_of(Label label) const {
+    return static_cast<Owner>((std::to_underlying(label) & ~(used_bit | visible_bit)) >> key_bits_);
+  }
+  static bool is_used(Label label) { return (std::to_underlying(label) & used_bit) != 0; }
+  static bool is_visible(Label label) { return (std::to_underlying(label) & visible_bit) != 0; }
+
+  Key key(Slot slot) const { return key_of(label(slot)); }
+  Owner owner(Slot slot) const { return owner_of(label(slot)); }
+
+  /// Leaves the slot hidden.
+  void assign(Slot slot, Key key, Owner owner) {
+    store(slot, used_bit | std::uint64_t{number(owner)} << key_bits_ | number(key));
+  }
+  void clear(Slot slot) { store(slot, 0); }
+  void hide(Slot slot) { store(slot, std::to_underlying(label(slot)) & ~visible_bit); }
+  void reveal(Slot slot) { store(slot, std::to_underlying(label(slot)) | visible_bit); }
+
+  Slot older(Slot slot) const { return static_cast<Slot>(at(slot).older); }
+  Slot newer(Slot slot) const { return static_cast<Slot>(at(slot).newer); }
+  void set_older(Slot slot, Slot older) { at(slot).older = number(older) & max_slots; }
+  void set_newer(Slot slot, Slot newer) { at(slot).newer = number(newer) & max_slots; }
+
+  Place place(Slot slot) const { return static_cast<Place>(at(slot).place); }
+  void set_place(Slot slot, Place place) { at(slot).place = std::to_underlying(place) & 3U; }
+
+  /// Six bits that belong to the replacement policy.
+  unsigned marks(Slot slot) const { return at(slot).marks; }
+  void set_marks(Slot slot, unsigned marks) { at(slot).marks = marks & 63U; }
+
+  void prefetch(Slot slot) const { __builtin_prefetch(&at(slot)); }
+
+  /// A table of `size` slots that starts with this one's, less `dropped` slots from `first`.
+  Result<SlotTable> resized(std::uint32_t size, Slot first = {}, std::uint32_t dropped = 0) const {
+    SlotTable table(key_bits_);
+    table.records_ = ADACSH_TRY(PageArray<Record>::allocate(size));
+    const auto old = records_.elements();
+    const auto rest = std::ranges::copy(old.first(number(first)), table.records_.elements().data());
+    std::ranges::copy(old.subspan(number(first) + dropped), rest.out);
+    return table;
+  }
+
+ private:
+  static constexpr std::uint64_t used_bit = std::uint64_t{1} << 63;
+  static constexpr std::uint64_t visible_bit = std::uint64_t{1} << 62;
+
+  struct Record {
+    std::uint64_t label;
+    std::uint64_t older : 28, newer : 28, place : 2, marks : 6;
+  };
+  static_assert(sizeof(Record) == 16);
+
+  Record& at(Slot slot) const { return records_[number(slot)]; }
+  std::atomic_ref<std::uint64_t> word(Slot slot) const { return std::atomic_ref(at(slot).label); }
+  void store(Slot slot, std::uint64_t value) { word(slot).store(value, std::memory_order_release); }
+
+  PageArray<Record> records_;
+  unsigned key_bits_;
+  std::uint64_t key_mask_;
+};
+
+}  // namespace adacsh
