@@ -154,6 +154,7 @@ void Directory::set_quota(Owner owner, Quota quota) {
 void Directory::set_replacement(Replacement replacement) {
   if (replacement == replacement_) return;
   const std::vector<Slot> order = dequeue_all();
+  for (std::uint32_t n = 0; n < capacity(); ++n) slots_.set_marks(Slot{n}, 0);
   replacement_ = replacement;
   policy_ = make_policy(replacement, slots_);
   policy_->resized();

@@ -2,42 +2,86 @@
 
 #include <vector>
 
+#include "adacsh/base/hash.hpp"
+#include "adacsh/directory/s3fifo.hpp"
 #include "adacsh/directory/slot_queue.hpp"
 
 namespace adacsh {
 namespace {
 
-class Fifo : public Policy {
+class Fifo final : public Policy {
  public:
   explicit Fifo(SlotTable& slots) : slots_(slots) {}
 
-  void admit(Tier tier, Slot slot) final { queue(tier).push(slots_, slot); }
+  void admit(Tier tier, Slot slot) override { queues_[tier].push(slots_, slot); }
   void touch(Tier /*tier*/, Slot /*slot*/) override {}
-  Slot victim(Tier tier, std::optional<Owner> owner) final {
-    return queue(tier).oldest(slots_, owner);
+  Slot victim(Tier tier, std::optional<Owner> owner) override {
+    return queues_[tier].oldest(slots_, owner);
   }
-  void remove(Tier tier, Slot slot, Departure /*departure*/) final {
-    queue(tier).remove(slots_, slot);
+  void remove(Tier tier, Slot slot, Departure /*departure*/) override {
+    queues_[tier].remove(slots_, slot);
   }
 
  private:
-  SlotQueue& queue(Tier tier) {
-    if (number(tier) >= queues_.size()) queues_.resize(number(tier) + 1);
-    return queues_[number(tier)];
-  }
-
   SlotTable& slots_;
-  std::vector<SlotQueue> queues_;
+  PerTier<SlotQueue> queues_;
 };
 
-class Lru final : public Fifo {
+class Lru final : public Policy {
  public:
-  using Fifo::Fifo;
+  explicit Lru(SlotTable& slots) : order_(slots) {}
 
+  void admit(Tier tier, Slot slot) override { order_.admit(tier, slot); }
   void touch(Tier tier, Slot slot) override {
-    remove(tier, slot, Departure::dropped);
-    admit(tier, slot);
+    order_.remove(tier, slot, Departure::dropped);
+    order_.admit(tier, slot);
   }
+  Slot victim(Tier tier, std::optional<Owner> owner) override { return order_.victim(tier, owner); }
+  void remove(Tier tier, Slot slot, Departure departure) override {
+    order_.remove(tier, slot, departure);
+  }
+
+ private:
+  Fifo order_;
+};
+
+/// Draws slots until one may go. Where few may, it soon gives up and takes the oldest of them.
+class RandomChoice final : public Policy {
+ public:
+  explicit RandomChoice(SlotTable& slots) : slots_(slots), order_(slots) {}
+
+  void admit(Tier tier, Slot slot) override {
+    const std::uint32_t owner = number(slots_.owner(slot));
+    if (owner >= tier_of_owner_.size()) tier_of_owner_.resize(owner + 1);
+    tier_of_owner_[owner] = tier;
+    slots_.set_marks(slot, in_care);
+    order_.admit(tier, slot);
+  }
+  void touch(Tier /*tier*/, Slot /*slot*/) override {}
+  Slot victim(Tier tier, std::optional<Owner> owner) override {
+    const Slot oldest = order_.victim(tier, owner);
+    for (int draw = 0; draw < max_draws && oldest != no_slot; ++draw) {
+      const Slot slot{scale_to(static_cast<std::uint32_t>(scramble(++draws_)), slots_.size())};
+      if (slots_.marks(slot) != in_care) continue;
+      const Owner found = slots_.owner(slot);
+      if (owner ? found == *owner : tier_of_owner_[number(found)] == tier) return slot;
+    }
+    return oldest;
+  }
+  void remove(Tier tier, Slot slot, Departure departure) override {
+    slots_.set_marks(slot, 0);
+    order_.remove(tier, slot, departure);
+  }
+  std::uint64_t memory_bytes() const override { return tier_of_owner_.capacity() * sizeof(Tier); }
+
+ private:
+  static constexpr unsigned in_care = 1;
+  static constexpr int max_draws = 32;
+
+  SlotTable& slots_;
+  Fifo order_;
+  std::vector<Tier> tier_of_owner_;
+  std::uint64_t draws_ = 0;
 };
 
 }  // namespace
@@ -48,6 +92,11 @@ std::unique_ptr<Policy> make_policy(Replacement replacement, SlotTable& slots) {
       return std::make_unique<Fifo>(slots);
     case Replacement::lru:
       return std::make_unique<Lru>(slots);
+    case Replacement::random:
+      return std::make_unique<RandomChoice>(slots);
+    case Replacement::s3fifo:
+    case Replacement::adaptive:
+      return make_s3fifo(slots);
   }
   std::unreachable();
 }

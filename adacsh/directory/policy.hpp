@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <vector>
 
 #include "adacsh/directory/replacement.hpp"
 #include "adacsh/directory/slot_table.hpp"
@@ -12,6 +13,20 @@ namespace adacsh {
 /// The blocks of one priority. Tiers are numbered from 0 in the order of their first use.
 enum class Tier : std::uint16_t {};
 constexpr std::uint16_t number(Tier tier) { return std::to_underlying(tier); }
+
+/// One `T` for each tier, made at its first use.
+template <typename T>
+class PerTier {
+ public:
+  T& operator[](Tier tier) {
+    if (number(tier) >= values_.size()) values_.resize(number(tier) + 1);
+    return values_[number(tier)];
+  }
+  std::uint64_t memory_bytes() const { return values_.capacity() * sizeof(T); }
+
+ private:
+  std::vector<T> values_;
+};
 
 /// Why a block leaves its slot, or the policy's care.
 enum class Departure : std::uint8_t {
@@ -29,6 +44,7 @@ class Policy {
 
   /// The slot table has changed its size; the slots in the policy's care have kept their numbers.
   virtual void resized() {}
+  /// The marks of a new block are 0. One that comes back has those that it left with.
   virtual void admit(Tier tier, Slot slot) = 0;
   /// A hit. Under load a few go unreported.
   virtual void touch(Tier tier, Slot slot) = 0;

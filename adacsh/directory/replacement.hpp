@@ -8,11 +8,13 @@
 namespace adacsh {
 
 /// Which block makes room for a new one.
-enum class Replacement : std::uint8_t { fifo, lru };
-inline constexpr std::array all_replacements{Replacement::fifo, Replacement::lru};
+enum class Replacement : std::uint8_t { fifo, lru, random, s3fifo, adaptive };
+inline constexpr std::array all_replacements{Replacement::fifo, Replacement::lru,
+                                             Replacement::random, Replacement::s3fifo,
+                                             Replacement::adaptive};
 
 constexpr std::string_view name_of(Replacement replacement) {
-  return std::array{"fifo", "lru"}[std::to_underlying(replacement)];
+  return std::array{"fifo", "lru", "random", "s3fifo", "adaptive"}[std::to_underlying(replacement)];
 }
 
 }  // namespace adacsh
