@@ -1,0 +1,4 @@
+find_package(nlohmann_json REQUIRED)
+
+adacsh_library(adacsh_operator adacsh_core adacsh_parser)
+target_link_libraries(adacsh_operator PRIVATE nlohmann_json::nlohmann_json)

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstddef>
+#include <filesystem>
+#include <string>
+#include <string_view>
+
+#include "adacsh/base/result.hpp"
+#include "operator/report/report.hpp"
+#include "parser/request.hpp"
+
+// A console connection carries one command.
+//
+//     request   "adacsh1 " (FORMAT | "complete") " " COMMAND "\n"
+//     answer    ("done " | "refused ") LENGTH "\n", then LENGTH bytes
+//
+// The bytes are the reply in FORMAT, or the reason for the refusal as one line of text.
+// For "complete" they are the lines that COMMAND can be completed to.
+
+namespace adacsh::opr {
+
+inline constexpr std::size_t max_request_bytes = parser::max_command_bytes + 32;
+
+struct ConsoleRequest {
+  Format format = Format::text;
+  std::string command;
+  bool complete = false;  ///< Asks for completions, and carries out nothing.
+};
+
+struct ConsoleAnswer {
+  bool done = false;
+  std::string text;
+};
+
+/// Waits for one request.
+Result<ConsoleRequest> receive_request(int socket);
+Result<> send_answer(int socket, const ConsoleAnswer& answer);
+
+/// Sends a command to the console at `path`, and waits for as long as it takes.
+Result<ConsoleAnswer> ask_console(const std::filesystem::path& path, const ConsoleRequest& request);
+
+}  // namespace adacsh::opr

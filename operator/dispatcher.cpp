@@ -1,0 +1,192 @@
+#include "operator/dispatcher.hpp"
+
+#include <algorithm>
+#include <cerrno>
+#include <ranges>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/overloaded.hpp"
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+#include "operator/help.hpp"
+#include "operator/report/parameters.hpp"
+
+namespace adacsh::opr {
+namespace {
+
+/// The rows that `selection` names. Each of its spans must name one.
+template <typename Row, typename IdOf>
+Result<std::vector<Row>> selected_rows(std::vector<Row> rows, const Selection& selection,
+                                       IdOf id_of, std::string_view noun, std::string_view lister) {
+  for (const Selection::Span span : selection.spans) {
+    const auto named = [&](const Row& row) {
+      return span.first <= id_of(row) && id_of(row) <= span.last;
+    };
+    if (std::ranges::any_of(rows, named)) continue;
+    const std::string ids = span.first == span.last
+                                ? std::to_string(span.first)
+                                : fmt::format("from {} to {}", span.first, span.last);
+    return fail(ENOENT, fmt::format("no {} {} is defined; {}=ALL lists them", noun, ids, lister));
+  }
+  std::erase_if(rows, [&](const Row& row) { return !selection.contains(id_of(row)); });
+  return rows;
+}
+
+std::string rendered_list(const Section& list, Format format, std::string_view if_empty) {
+  return format == Format::text && list.rows.empty() ? std::string(if_empty)
+                                                     : render({list}, format);
+}
+
+Result<std::string> show_ranges(Statistics statistics, const Selection& ids, Format format) {
+  const auto rows = ADACSH_TRY(selected_rows(
+      std::move(statistics.ranges), ids, [](const auto& row) { return row.id; }, "range", "CSTAT"));
+  return rendered_list(range_statistics(rows), format,
+                       statistics.mode == CachingMode::file
+                           ? "No RABN range is defined; CFSTAT shows the files.\n"
+                           : "No RABN range is defined.\n");
+}
+
+Result<std::string> show_files(Statistics statistics, const Selection& files, Format format) {
+  const auto file_of = [](const FileStatistics& row) -> std::uint32_t { return number(row.file); };
+  const auto rows =
+      ADACSH_TRY(selected_rows(std::move(statistics.files), files, file_of, "file", "CFSTAT"));
+  return rendered_list(file_statistics(rows), format,
+                       statistics.mode == CachingMode::global
+                           ? "No file is defined; CSTAT shows the RABN ranges.\n"
+                           : "No file is defined.\n");
+}
+
+std::string show_help(const std::string& text, Format format) {
+  if (format == Format::text) return text;
+  Section lines{"help", {}, Shape::list, {{"text"}}};
+  for (const auto line : std::views::split(text, '\n')) {
+    if (!line.empty()) lines.rows.push_back({std::string(line.begin(), line.end())});
+  }
+  return render({lines}, format);
+}
+
+/// A command as messages quote it.
+std::string abridged(std::string_view command) {
+  constexpr std::size_t most = 120;
+  command = trim(command);
+  return std::string(command.substr(0, most)) + (command.size() > most ? "..." : "");
+}
+
+}  // namespace
+
+Dispatcher::Dispatcher(Session& session, Journal& journal, HostControls host)
+    : session_(session),
+      journal_(journal),
+      host_(std::move(host)),
+      cache_loaded_(session.settings().cache) {}
+
+ConsoleAnswer Dispatcher::answer(const ConsoleRequest& request) const {
+  if (request.complete) return {true, completions(host_.commands, request.command)};
+  Result<Done> done = journaled(request.command, request.format);
+  if (!done) return {false, printable(done.error().text)};
+  if (done->outcome == Outcome::shown) return {true, std::move(done->text)};
+  if (request.format == Format::text) return {true, printable(done->text) + '\n'};
+  return {true, render({lone_field("result", done->text)}, request.format)};
+}
+
+void Dispatcher::execute(std::string_view command) const {
+  const Result<Done> done = journaled(command, Format::text);
+  if (done && done->outcome == Outcome::shown) {
+    journal_.say(Message::command_done, abridged(command), done->text);
+  }
+}
+
+Result<Dispatcher::Done> Dispatcher::journaled(std::string_view command, Format format) const {
+  Result<Done> done = dispatch(command, format);
+  if (!done) {
+    journal_.say(Message::command_refused,
+                 fmt::format("{} refused: {}", abridged(command), done.error().text));
+  } else if (done->outcome == Outcome::changed) {
+    journal_.say(Message::command_done, fmt::format("{}: {}", abridged(command), done->text));
+  }
+  return done;
+}
+
+Result<Dispatcher::Done> Dispatcher::dispatch(std::string_view command, Format format) const {
+  const CommandWords words(command);
+  if (const HostCommand* own = find_host_command(host_.commands, words.name)) {
+    const Reply reply = ADACSH_TRY(own->run(words.operand));
+    if (const auto* line = std::get_if<std::string>(&reply)) return Done{Outcome::changed, *line};
+    return Done{Outcome::shown, render(std::get<Report>(reply), format)};
+  }
+  if (words.name == "HELP") {
+    const std::optional<std::string> help = extended_help(host_.commands, words.operand);
+    if (help) return Done{Outcome::shown, show_help(*help, format)};
+  }
+  const parser::Request request = ADACSH_TRY(parser::parse_request(command));
+  if (parser::needs_cache(request) && !cache_loaded_) {
+    return fail(ENOTSUP, "this session has CACHE=NO; end it and start one with CACHE=YES");
+  }
+  return carry_out(request, format);
+}
+
+Result<Dispatcher::Done> Dispatcher::carry_out(const parser::Request& request,
+                                               Format format) const {
+  const auto shown = [](Result<std::string> text) -> Result<Done> {
+    return Done{Outcome::shown, ADACSH_TRY(std::move(text))};
+  };
+  const auto parameters = [&](Parameters which) {
+    return shown(render(parameter_report(session_.settings(), which, format), format));
+  };
+  const auto ending = [&](Ending how, std::string_view cause) -> Result<Done> {
+    return Done{Outcome::ending, end(how, cause)};
+  };
+  return std::visit(
+      Overloaded{
+          [&](const Command& command) { return change(command); },
+          [&](const parser::ShowRanges& show) {
+            return shown(show_ranges(session_.statistics(), show.ids, format));
+          },
+          [&](const parser::ShowFiles& show) {
+            return shown(show_files(session_.statistics(), show.files, format));
+          },
+          [&](parser::ShowSummary) { return shown(render(statistics(Detail::summary), format)); },
+          [&](parser::ShowCacheParameters) { return parameters(Parameters::cache); },
+          [&](parser::ShowNucleusParameters) { return parameters(Parameters::nucleus); },
+          [&](parser::ShowNucleusCounters) {
+            return shown(render(host_statistics(session_.statistics(), host_sections()), format));
+          },
+          [&](const parser::ShowHelp& help) { return shown(show_help(help.text, format)); },
+          [&](parser::EndSession) { return ending(Ending::orderly, "ADAEND"); },
+          [&](parser::HaltSession) { return ending(Ending::immediate, "HALT"); },
+      },
+      request);
+}
+
+Result<Dispatcher::Done> Dispatcher::change(const Command& command) const {
+  const auto* added = std::get_if<AddFiles>(&command);
+  const auto unknown = [&](const FileDefinition& file) { return file.file > host_.highest_file; };
+  if (added != nullptr && std::ranges::any_of(added->files, unknown)) {
+    return fail(ERANGE,
+                fmt::format("the database has only the files 0 to {}", number(host_.highest_file)));
+  }
+  std::string text = ADACSH_TRY(session_.command(command));
+  if (std::holds_alternative<ResetCounters>(command) && host_.reset_counters) {
+    host_.reset_counters();
+  }
+  return Done{Outcome::changed, std::move(text)};
+}
+
+std::string Dispatcher::end(Ending ending, std::string_view cause) const {
+  std::string text = fmt::format("{}: the session ends {}", cause,
+                                 ending == Ending::orderly ? "in good order" : "at once");
+  journal_.say(Message::ending, text);
+  host_.end(ending);
+  return text;
+}
+
+Report Dispatcher::host_sections() const {
+  return host_.statistics ? host_.statistics() : Report{};
+}
+
+Report Dispatcher::statistics(Detail detail) const {
+  return all_statistics(session_.statistics(), host_sections(), detail);
+}
+
+}  // namespace adacsh::opr

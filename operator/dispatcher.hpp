@@ -1,0 +1,83 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "adacsh/session/session.hpp"
+#include "operator/console/protocol.hpp"
+#include "operator/journal/journal.hpp"
+#include "operator/report/statistics.hpp"
+#include "parser/request.hpp"
+
+namespace adacsh::opr {
+
+enum class Ending : std::uint8_t {
+  orderly,    ///< ADAEND
+  immediate,  ///< HALT
+};
+
+/// One line that says what a command changed, or the report that it asked for.
+using Reply = std::variant<std::string, Report>;
+
+/// An operator command that only one kind of host has.
+struct HostCommand {
+  std::string name;     ///< In capitals.
+  std::string syntax;   ///< "VADD=[name=]origin"
+  std::string summary;  ///< For HELP.
+  /// Gets what follows the name and a blank or "=", as typed. A refusal must change nothing.
+  std::function<Result<Reply>(std::string_view operand)> run;
+};
+
+/// What the program around a session adds to the operator's commands. All but `end` are optional.
+/// The functions are called on any thread, several at once.
+struct HostControls {
+  /// Must not wait for the end. May be called again; an immediate end overtakes an orderly one.
+  std::function<void(Ending)> end;
+  /// For DSTAT, CSUM and the final statistics. Must not wait for I/O.
+  std::function<Report()> statistics;
+  /// For CRESET.
+  std::function<void()> reset_counters;
+  std::vector<HostCommand> commands;
+  /// CFILE refuses a file above this one.
+  FileNumber highest_file = max_file_number;
+};
+
+/// Carries out operator commands, and journals each change and each refusal. Thread-safe.
+class Dispatcher {
+ public:
+  Dispatcher(Session& session, Journal& journal, HostControls host);
+
+  /// The reply in the format asked for, or the reason for a refusal.
+  ConsoleAnswer answer(const ConsoleRequest& request) const;
+
+  /// For a command that has no client: a report too goes to the journal.
+  void execute(std::string_view command) const;
+
+  Report statistics(Detail detail) const;
+
+  /// Ends the session as ADAEND or HALT does. The message names `cause`.
+  std::string end(Ending ending, std::string_view cause) const;
+
+ private:
+  enum class Outcome : std::uint8_t { shown, changed, ending };
+  struct Done {
+    Outcome outcome{};
+    std::string text;  ///< As shown in the format asked for; else one line.
+  };
+
+  Result<Done> journaled(std::string_view command, Format format) const;
+  Result<Done> dispatch(std::string_view command, Format format) const;
+  Result<Done> carry_out(const parser::Request& request, Format format) const;
+  Result<Done> change(const Command& command) const;
+  Report host_sections() const;
+
+  Session& session_;
+  Journal& journal_;
+  HostControls host_;
+  bool cache_loaded_;
+};
+
+}  // namespace adacsh::opr

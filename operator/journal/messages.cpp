@@ -1,0 +1,114 @@
+#include "operator/journal/messages.hpp"
+
+#include <algorithm>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "operator/report/value.hpp"
+
+namespace adacsh::opr {
+namespace {
+
+constexpr auto catalogue = std::to_array<MessageRow>({
+    {Message::area_allocated, "ADAN8M", "A cache space was extended by one area.", "Nothing."},
+    {Message::allocation_failed, "ADAN8S",
+     "An area could not be allocated. The cache goes on with what it has, and tries again after "
+     "CRETRY seconds.",
+     "Free what the message says is lacking, lower CASSOMAXS or CDATAMAXS, or use another space "
+     "type."},
+    {Message::started, "CSH01I", "The session has started.", "Nothing."},
+    {Message::console_ready, "CSH02I", "The console takes commands at the path given.", "Nothing."},
+    {Message::ending, "CSH03I", "ADAEND, HALT or a signal is ending the session.",
+     "Wait for CSH04I."},
+    {Message::ended, "CSH04I", "The session has ended without a failure.", "Nothing."},
+    {Message::failed, "CSH05E", "The session has ended with a failure. The exit status is 1.",
+     "Remove the cause that the message gives, and start again."},
+    {Message::deck_errors, "CSH06W",
+     "The deck has errors. Each faulty entry and the rest of its card were ignored.",
+     "Correct the cards that DDPRINT or `adacsh check` marks. `--strict` refuses such a deck."},
+    {Message::command_done, "CSH07I", "An operator command was carried out.", "Nothing."},
+    {Message::command_refused, "CSH08W", "An operator command was refused and changed nothing.",
+     "Correct it as the message says. HELP lists the commands."},
+    {Message::ddprint_failed, "CSH09E",
+     "DDPRINT cannot be written. The session goes on without it, no data is harmed, and the exit "
+     "status will be 1.",
+     "Take the statistics with CSUM before the end. Make room, or give `--ddprint` another file at "
+     "the next start."},
+    {Message::output_lost, "CSH10W",
+     "The reader of the console or DDPRINT fell 16 MiB behind, so output was left out.",
+     "Read the output faster, or send it to a file."},
+    {Message::area_shortfall, "CSH20W",
+     "An area is not what its space type promises: it has smaller pages, say. It is used all the "
+     "same.",
+     "Provide what the message says is lacking, or accept the difference."},
+    {Message::area_timed_out, "CSH21I",
+     "An area was idle for CCTIMEOUT seconds and went back to the system.",
+     "Nothing. It is allocated again when needed."},
+    {Message::range_outside, "CSH22W",
+     "A range lies wholly or partly beyond the end of the database.",
+     "Correct the range, unless the database is to grow into it."},
+    {Message::added, "CSH23I", "The operator added ranges or files. Their statistics follow.",
+     "Nothing."},
+    {Message::deleted, "CSH24I", "The operator deleted ranges or files. Their statistics follow.",
+     "Nothing."},
+    {Message::timed_out, "CSH25I",
+     "Under demand caching, ranges or files were idle for CCTIMEOUT seconds and were disabled. "
+     "Their statistics follow.",
+     "Nothing. CENABLE or CFENABLE enables them before demand does."},
+    {Message::released, "CSH26I",
+     "A parallel utility changed blocks, so ranges or files gave up what they held. Their "
+     "statistics follow.",
+     "Nothing. They fill again."},
+    {Message::demand_enabled, "CSH27I",
+     "Buffer efficiency fell below CDEMAND, so the disabled ranges or files were enabled.",
+     "Nothing."},
+    {Message::write_down_failed, "CSH28E",
+     "Work blocks that are held only in memory could not be written to Work. They stay in memory.",
+     "Repair the Work data set or make room for it, then enter CFLUSH."},
+});
+
+constexpr bool rows_follow_the_enum() {
+  std::size_t index = 0;
+  for (const MessageRow& row : catalogue) {
+    if (std::to_underlying(row.message) != index++) return false;
+  }
+  return true;
+}
+static_assert(rows_follow_the_enum());
+
+}  // namespace
+
+std::span<const MessageRow> message_catalogue() { return catalogue; }
+
+const MessageRow* find_message(std::string_view id) {
+  const auto* row = std::ranges::find(catalogue, to_upper(id), &MessageRow::id);
+  return row == catalogue.end() ? nullptr : row;
+}
+
+Message message_for(EventKind kind) {
+  switch (kind) {
+      // clang-format off
+    case EventKind::area_allocated: return Message::area_allocated;
+    case EventKind::area_shortfall: return Message::area_shortfall;
+    case EventKind::allocation_failed: return Message::allocation_failed;
+    case EventKind::area_timed_out: return Message::area_timed_out;
+    case EventKind::range_outside: return Message::range_outside;
+    case EventKind::added: return Message::added;
+    case EventKind::deleted: return Message::deleted;
+    case EventKind::timed_out: return Message::timed_out;
+    case EventKind::released: return Message::released;
+    case EventKind::demand_enabled: return Message::demand_enabled;
+    case EventKind::write_down_failed: return Message::write_down_failed;
+      // clang-format on
+  }
+  std::unreachable();
+}
+
+std::string message_line(Message message, std::uint32_t database_id, Time time,
+                         std::string_view text) {
+  return fmt::format("{} {:05} {} {}\n", catalogue.at(std::to_underlying(message)).id, database_id,
+                     local_time(time), printable(text));
+}
+
+}  // namespace adacsh::opr

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "adacsh/cache/event.hpp"
+
+namespace adacsh::opr {
+
+enum class Message : std::uint8_t {
+  area_allocated,
+  allocation_failed,
+  started,
+  console_ready,
+  ending,
+  ended,
+  failed,
+  deck_errors,
+  command_done,
+  command_refused,
+  ddprint_failed,
+  output_lost,
+  area_shortfall,
+  area_timed_out,
+  range_outside,
+  added,
+  deleted,
+  timed_out,
+  released,
+  demand_enabled,
+  write_down_failed,
+};
+
+struct MessageRow {
+  Message message{};
+  std::string_view id;
+  std::string_view meaning;
+  std::string_view action;
+};
+
+std::span<const MessageRow> message_catalogue();
+
+/// Null if no message has this id, in any letter case.
+const MessageRow* find_message(std::string_view id);
+
+Message message_for(EventKind kind);
+
+/// `id dbid yyyy-mm-dd hh:mm:ss text` and a line feed.
+std::string message_line(Message message, std::uint32_t database_id, Time time,
+                         std::string_view text);
+
+}  // namespace adacsh::opr

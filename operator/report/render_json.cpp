@@ -1,0 +1,66 @@
+#include <nlohmann/json.hpp>
+
+#include "adacsh/base/overloaded.hpp"
+#include "adacsh/base/text.hpp"
+#include "operator/report/report.hpp"
+#include "operator/report/value.hpp"
+
+namespace adacsh::opr {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+Json json_value(const Value& value) {
+  return std::visit(Overloaded{
+                        [](std::monostate) { return Json(); },
+                        [](std::uint64_t count) { return Json(count); },
+                        [](double real) { return Json(real); },
+                        [](Percent share) { return Json(share.value); },
+                        [](Bytes bytes) { return Json(bytes.count); },
+                        [](std::chrono::nanoseconds time) { return Json(time.count()); },
+                        [](const std::vector<std::string>& words) {
+                          Json array = Json::array();
+                          for (const std::string& word : words) array.push_back(printable(word));
+                          return array;
+                        },
+                        [&](const auto&) { return Json(plain_text(value)); },
+                    },
+                    value);
+}
+
+Json json_row(const Section& section, const std::vector<Value>& row) {
+  Json object = Json::object();
+  for (std::size_t index = section.shape == Shape::keyed ? 1 : 0; index < row.size(); ++index) {
+    object[printable(section.columns[index].key)] = json_value(row[index]);
+  }
+  return object;
+}
+
+Json json_section(const Section& section) {
+  if (section.shape == Shape::record) return json_row(section, section.rows.front());
+  Json rows = section.shape == Shape::list ? Json::array() : Json::object();
+  for (const std::vector<Value>& row : section.rows) {
+    if (section.shape == Shape::list) {
+      rows.push_back(json_row(section, row));
+    } else {
+      rows[plain_text(row.front())] = json_row(section, row);
+    }
+  }
+  return rows;
+}
+
+}  // namespace
+
+std::string render_json(const Report& report) {
+  Json document = Json::object();
+  for (const Section& section : report) {
+    if (section.key.empty()) {
+      document.update(json_section(section));
+    } else {
+      document[printable(section.key)] = json_section(section);
+    }
+  }
+  return document.dump(2) + '\n';
+}
+
+}  // namespace adacsh::opr
