@@ -35,6 +35,10 @@ if(ADACSH_TESTS)
   adacsh_tests(unit/nucleus-sim adacsh_nucleus)
 
   adacsh_tests(unit/frontends adacsh_frontends)
+
+  add_subdirectory(system/support)
+
+  adacsh_tests(system/cli adacsh_system_support)
 endif()
 
 if(ADACSH_BENCHMARKS)

@@ -1,0 +1,12 @@
+find_package(CLI11 REQUIRED)
+pkg_check_modules(libedit REQUIRED IMPORTED_TARGET libedit)
+
+adacsh_library(adacsh_frontends adacsh_core adacsh_parser adacsh_operator)
+target_link_libraries(adacsh_frontends PRIVATE CLI11::CLI11 PkgConfig::libedit)
+target_compile_definitions(adacsh_frontends PRIVATE ADACSH_VERSION="${PROJECT_VERSION}")
+
+# CLI11 runs once, and optimising it takes longer than all the rest.
+set_source_files_properties(cli/command_line.cpp PROPERTIES COMPILE_OPTIONS -O0)
+
+add_executable(adacsh main.cpp)
+target_link_libraries(adacsh PRIVATE adacsh_frontends)

@@ -1,0 +1,158 @@
+// The only source that includes CLI11.
+
+#include <cerrno>
+#include <list>
+
+#include <CLI/CLI.hpp>
+#include <fmt/format.h>
+
+#include "adacsh/base/text.hpp"
+#include "frontends/cli/standard_streams.hpp"
+#include "frontends/cli/subcommand.hpp"
+
+namespace adacsh::cli {
+namespace {
+
+void add_to_parser(CLI::App& parser, const Option& option) {
+  if (option.value.empty() && option.name.starts_with('-')) {
+    parser.add_flag(option.name)->description(option.help)->disable_flag_override();
+    return;
+  }
+  CLI::Option* added = parser.add_option(option.name)->description(option.help);
+  added->type_name(option.value);
+  added->required(option.occurs == Occurs::once || option.occurs == Occurs::at_least_once);
+  added->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
+  const bool repeats = option.occurs == Occurs::any || option.occurs == Occurs::at_least_once;
+  if (repeats && option.value.empty()) added->expected(1, -1)->allow_extra_args();
+}
+
+Option format_option(const std::vector<opr::Format>& formats, opr::Format& chosen) {
+  std::vector<std::string_view> names;
+  names.reserve(formats.size());
+  for (const opr::Format format : formats) names.push_back(name_of(format));
+  const std::string choices = fmt::to_string(fmt::join(names, "|"));
+  const auto set = [&formats, &chosen, choices](const std::string& text) -> Result<> {
+    for (const opr::Format format : formats) {
+      chosen = format;
+      if (to_upper(text) == to_upper(name_of(format))) return {};
+    }
+    return fail(EINVAL, fmt::format("'{}' is none of {}", text, choices));
+  };
+  return {"--format", choices, "Form of standard output (default: text)", set};
+}
+
+std::string example_footer(const std::string& example) {
+  return "Example:\n  " + CLI::detail::find_and_replace(example, "\n", "\n  ");
+}
+
+class CommandLine {
+ public:
+  explicit CommandLine(const std::vector<Subcommand>& subcommands) {
+    parser_.set_version_flag("--version", "adacsh " ADACSH_VERSION);
+    parser_.footer(example_footer("adacsh define db\nadacsh run --help"));
+    add(parser_, subcommands);
+  }
+
+  Exit run(int argc, char** argv) {
+    try {
+      parser_.parse(argc, argv);
+    } catch (const CLI::Success& request) {
+      std::ostringstream text;
+      parser_.exit(request, text, text);
+      return conclude(write_output(text.str()));
+    } catch (const CLI::ParseError& error) {
+      return wrong_usage(error.what());
+    }
+    const Entry* entry = chosen();
+    if (entry == nullptr || !entry->subcommand.subcommands.empty()) {
+      write_diagnostics(parser_.help());
+      return Exit::usage;
+    }
+    for (const Option& option : entry->options) {
+      const Result<> taken = take_values(*entry->parser, option);
+      if (!taken) return wrong_usage(option.name + ": " + taken.error().text);
+    }
+    const Result<Exit> exit = entry->subcommand.run(format_);
+    return exit ? *exit : conclude(std::unexpected(exit.error()));
+  }
+
+ private:
+  struct Entry {
+    const Subcommand& subcommand;
+    CLI::App* parser;
+    std::vector<Option> options;
+  };
+
+  void add(CLI::App& parent, const std::vector<Subcommand>& subcommands) {
+    parent.require_subcommand(0, 1);
+    for (const Subcommand& subcommand : subcommands) {
+      CLI::App* parser = parent.add_subcommand(subcommand.name, subcommand.summary);
+      parser->footer(example_footer(subcommand.example));
+      parser->get_formatter()->column_width(28);
+      Entry& entry = entries_.emplace_back(subcommand, parser, subcommand.options);
+      if (subcommand.subcommands.empty() && subcommand.formats.size() > 1) {
+        entry.options.push_back(format_option(subcommand.formats, format_));
+      }
+      for (const Option& option : entry.options) add_to_parser(*parser, option);
+      add(*parser, subcommand.subcommands);
+    }
+  }
+
+  static Result<> take_values(const CLI::App& parser, const Option& option) {
+    const std::vector<std::string>& values = parser.get_option(option.name)->results();
+    if (values.size() > 1 && (option.occurs == Occurs::optional || option.occurs == Occurs::once)) {
+      return fail(EINVAL, "give it only once");
+    }
+    for (const std::string& value : values) {
+      if (Result<> taken = option.set(value); !taken) return taken;
+    }
+    return {};
+  }
+
+  /// The innermost subcommand named, if any.
+  const Entry* chosen() const {
+    const Entry* last = nullptr;
+    for (const Entry& entry : entries_) {
+      if (entry.parser->parsed()) last = &entry;
+    }
+    return last;
+  }
+
+  Exit wrong_usage(std::string_view cause) const {
+    std::string path;
+    for (const Entry& entry : entries_) {
+      if (entry.parser->parsed()) path += entry.subcommand.name + ' ';
+    }
+    complain(fmt::format("{}; see 'adacsh {}--help'", cause, path));
+    return Exit::usage;
+  }
+
+  Exit conclude(const Result<>& outcome) const {
+    if (outcome) return Exit::done;
+    complain(outcome.error().text);
+    if (format_ == opr::Format::json) {
+      std::ignore = write_output(opr::render_json({opr::error_field(outcome.error())}));
+    }
+    return Exit::failed;
+  }
+
+  CLI::App parser_{"A block cache for databases, driven by ADARUN cards.", "adacsh"};
+  std::list<Entry> entries_;  ///< Each before those within it.
+  opr::Format format_ = opr::Format::text;
+};
+
+}  // namespace
+
+Exit run_command_line(const std::vector<Subcommand>& subcommands, int argc, char** argv) {
+  guard_standard_streams();
+  try {
+    return CommandLine(subcommands).run(argc, argv);
+  } catch (const std::bad_alloc&) {
+    complain("out of memory");
+  } catch (const std::exception& error) {
+    complain(error.what());
+  }
+  return Exit::failed;
+}
+
+}  // namespace adacsh::cli

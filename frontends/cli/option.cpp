@@ -1,0 +1,47 @@
+#include "frontends/cli/option.hpp"
+
+#include <cerrno>
+#include <charconv>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+
+namespace adacsh::cli {
+
+Setter set_text(std::string& target) {
+  return [&target](const std::string& text) -> Result<> {
+    if (text.empty()) return fail(EINVAL, "the value is empty");
+    target = text;
+    return {};
+  };
+}
+
+Setter add_text(std::vector<std::string>& target) {
+  return [&target](const std::string& text) { return set_text(target.emplace_back())(text); };
+}
+
+Setter set_flag(bool& target) {
+  return [&target](const std::string&) -> Result<> {
+    target = true;
+    return {};
+  };
+}
+
+Result<std::uint64_t> parse_number(const std::string& text, std::uint64_t min, std::uint64_t max) {
+  std::uint64_t value = 0;
+  const char* const end = text.data() + text.size();
+  const auto [rest, error] = std::from_chars(text.data(), end, value);
+  if (error == std::errc{} && rest == end && min <= value && value <= max) return value;
+  return fail(EINVAL, fmt::format("'{}' is not a whole number from {} to {}", text, min, max));
+}
+
+Setter set_size(std::optional<std::uint64_t>& target_bytes) {
+  return [&target_bytes](const std::string& text) -> Result<> {
+    target_bytes = ADACSH_TRY(parse_size(text));
+    return {};
+  };
+}
+
+}  // namespace adacsh::cli

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "adacsh/base/result.hpp"
+
+namespace adacsh::cli {
+
+/// Takes one value of an option. An error is wrong usage.
+using Setter = std::function<Result<>(const std::string& value)>;
+
+enum class Occurs : std::uint8_t { optional, once, any, at_least_once };
+
+struct Option {
+  std::string name;   ///< "--db", or "DECK" for an argument.
+  std::string value;  ///< What help calls an option's value: "DIR". Empty for a flag.
+  std::string help;
+  Setter set;
+  Occurs occurs = Occurs::optional;
+};
+
+/// Refuses an empty value, which is usually a shell variable that was not set.
+Setter set_text(std::string& target);
+Setter add_text(std::vector<std::string>& target);
+Setter set_flag(bool& target);
+
+/// Decimal digits that lie from `min` to `max`.
+Result<std::uint64_t> parse_number(const std::string& text, std::uint64_t min, std::uint64_t max);
+
+/// For an integer, or an optional one, that can hold `max`.
+template <typename Target>
+Setter set_number(Target& target, std::uint64_t min, std::uint64_t max) {
+  return [&target, min, max](const std::string& text) -> Result<> {
+    const Result<std::uint64_t> value = parse_number(text, min, max);
+    if (!value) return std::unexpected(value.error());
+    if constexpr (requires { typename Target::value_type; }) {
+      target = static_cast<typename Target::value_type>(*value);
+    } else {
+      target = static_cast<Target>(*value);
+    }
+    return {};
+  };
+}
+
+/// Digits with K, M, G or T.
+Setter set_size(std::optional<std::uint64_t>& target_bytes);
+
+}  // namespace adacsh::cli

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "frontends/cli/option.hpp"
+#include "operator/report/report.hpp"
+
+namespace adacsh::cli {
+
+enum class Exit : std::uint8_t { done = 0, failed = 1, usage = 2 };
+
+/// One subcommand of the program. `run` keeps alive whatever the options write to.
+struct Subcommand {
+  std::string name;
+  std::string summary;
+  std::string example;  ///< Whole command lines.
+  std::vector<Option> options;
+  /// An error goes to standard error, under JSON to standard output too, and the status is 1.
+  std::function<Result<Exit>(opr::Format)> run;
+  /// The values of `--format`.
+  std::vector<opr::Format> formats{opr::Format::text, opr::Format::json};
+  /// If there are any, one of them must follow, and it runs instead.
+  std::vector<Subcommand> subcommands;
+};
+
+/// Parses the arguments and runs the subcommand that they name.
+Exit run_command_line(const std::vector<Subcommand>& subcommands, int argc, char** argv);
+
+}  // namespace adacsh::cli

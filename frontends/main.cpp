@@ -1,0 +1,9 @@
+#include "frontends/commands/commands.hpp"
+
+int main(int argc, char** argv) {
+  using namespace adacsh::cli;
+  const std::vector<Subcommand> subcommands{
+      check_subcommand(),
+  };
+  return static_cast<int>(run_command_line(subcommands, argc, argv));
+}

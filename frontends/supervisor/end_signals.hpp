@@ -1,0 +1,22 @@
+#pragma once
+
+#include <functional>
+#include <string_view>
+#include <thread>
+
+namespace adacsh::cli {
+
+/// Makes SIGINT and SIGTERM wait for an `EndSignalWatch`. Call it before any thread is started.
+void hold_end_signals();
+
+/// While it lives, gives the name of each SIGINT and SIGTERM to `handler`, on a thread of its own.
+class EndSignalWatch {
+ public:
+  explicit EndSignalWatch(std::function<void(std::string_view name)> handler);
+  ~EndSignalWatch();
+
+ private:
+  std::jthread watcher_;
+};
+
+}  // namespace adacsh::cli

@@ -1,0 +1,47 @@
+#include "frontends/supervisor/session_options.hpp"
+
+#include <cerrno>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/try.hpp"
+#include "frontends/cli/standard_streams.hpp"
+#include "operator/report/parameters.hpp"
+
+namespace adacsh::cli {
+
+void add_session_options(std::vector<Option>& options, SessionOptions& target) {
+  options.insert(
+      options.end(),
+      {
+          {"--ram", "SIZE", "Cache everything in this much memory", set_size(target.ram_bytes)},
+          {"--card", "TEXT", "One more ADARUN card, read after the deck; may be repeated",
+           add_text(target.cards), Occurs::any},
+          {"--set", "NAME=VALUE", "One more ADACSH setting; may be repeated",
+           add_text(target.settings), Occurs::any},
+          {"--strict", "", "Refuse a deck with errors", set_flag(target.strict)},
+          {"--console", "PATH", "Take operator commands on this Unix socket",
+           set_text(target.console)},
+          {"--ddprint", "FILE", "Write DDPRINT here (default: standard output)",
+           set_text(target.ddprint)},
+      });
+}
+
+Result<parser::Deck> load_deck(const SessionOptions& options, parser::DeckOptions deck_options) {
+  for (const std::string& card : options.cards) {
+    deck_options.extra_cards.push_back(parser::card_option(card));
+  }
+  for (const std::string& setting : options.settings) {
+    deck_options.extra_cards.push_back(parser::set_option(setting));
+  }
+  parser::Deck deck =
+      ADACSH_TRY(options.deck.empty() ? parser::parse_deck({}, {}, deck_options)
+                                      : parser::read_deck(options.deck, deck_options));
+  if (!options.strict || deck.errors == 0) return deck;
+  write_diagnostics(opr::diagnostic_listing(deck, parser::Severity::warning));
+  return fail(EINVAL, fmt::format("the cards have {}; correct them, or leave out --strict to go on "
+                                  "without the faulty entries",
+                                  opr::diagnostic_counts(deck)));
+}
+
+}  // namespace adacsh::cli

@@ -1,0 +1,136 @@
+#include "frontends/supervisor/supervisor.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <condition_variable>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/try.hpp"
+#include "frontends/cli/standard_streams.hpp"
+#include "frontends/supervisor/end_signals.hpp"
+#include "operator/console/console_server.hpp"
+#include "operator/report/parameters.hpp"
+
+namespace adacsh::cli {
+namespace {
+
+std::string ddprint_banner(std::string_view title) {
+  return fmt::format("{:=<100}\n\n", fmt::format("==== {} ", title));
+}
+
+std::string ddprint_heading(const parser::Deck& deck, const Settings& settings) {
+  std::string text = ddprint_banner("adacsh " ADACSH_VERSION ": DDPRINT");
+  for (const std::string& part : {
+           opr::card_listing(deck),
+           opr::diagnostic_listing(deck, parser::Severity::note),
+           opr::render_text(parameter_report(settings, opr::Parameters::all, opr::Format::text)),
+       }) {
+    if (!part.empty()) text += part + '\n';
+  }
+  return text + ddprint_banner("Messages");
+}
+
+}  // namespace
+
+Supervisor::Supervisor(SessionOptions options, opr::Format format, parser::Deck deck)
+    : options_(std::move(options)), format_(format), deck_(std::move(deck)) {}
+
+Result<std::unique_ptr<Supervisor>> Supervisor::open(const SessionOptions& options,
+                                                     opr::Format format, parser::Deck deck) {
+  std::unique_ptr<Supervisor> self(new Supervisor(options, format, std::move(deck)));
+  std::optional<int> ddprint_fd;
+  if (format == opr::Format::text || options.ddprint == "-") ddprint_fd = STDOUT_FILENO;
+  if (!options.ddprint.empty() && options.ddprint != "-") {
+    self->ddprint_ = ADACSH_TRY(opr::DdprintFile::open(options.ddprint));
+    ddprint_fd = self->ddprint_->fd();
+  }
+  std::error_code unknown;
+  if (format != opr::Format::text && ddprint_fd &&
+      opr::same_destination(*ddprint_fd, STDOUT_FILENO) &&
+      !std::filesystem::is_character_file(options.ddprint, unknown)) {
+    return fail(EINVAL, fmt::format("under --format {}, standard output has no room for DDPRINT; "
+                                    "give --ddprint a file of its own",
+                                    name_of(format)));
+  }
+  hold_end_signals();
+  if (!options.console.empty()) {
+    self->listener_ = ADACSH_TRY(opr::UnixListener::open(options.console));
+  }
+  self->journal_.emplace(opr::Journal::Setup{STDERR_FILENO, ddprint_fd,
+                                             self->settings().nucleus.database_id, self->clock_});
+  return self;
+}
+
+EventSink Supervisor::event_sink() {
+  return [this](const Event& event) { journal_->record(event); };
+}
+
+opr::Ending Supervisor::wait_for_end() const {
+  std::mutex mutex;
+  std::unique_lock lock(mutex);
+  std::condition_variable_any().wait(lock, end_token(), [] { return false; });
+  return halted_ ? opr::Ending::immediate : opr::Ending::orderly;
+}
+
+Result<Exit> Supervisor::run(Session& session, Job job) {
+  job.files_in_use.emplace_back(options_.deck == "-" ? "/dev/stdin" : options_.deck);
+  if (ddprint_) ADACSH_TRY(ddprint_->claim(job.files_in_use));
+  journal_->begin(ddprint_heading(deck_, session.settings()));
+  announce(job);
+
+  job.controls.end = [this, tell_host = std::move(job.controls.end)](opr::Ending ending) {
+    if (ending == opr::Ending::immediate) halted_ = true;
+    if (tell_host) tell_host(ending);
+    end_source_.request_stop();
+  };
+  const opr::Dispatcher dispatcher(session, *journal_, std::move(job.controls));
+  const EndSignalWatch signals([&](std::string_view name) {
+    journal_->lose_patience();
+    dispatcher.end(opr::Ending::orderly, name);
+  });
+
+  std::optional<opr::ConsoleServer> console;
+  if (listener_) {
+    console.emplace(std::move(listener_),
+                    [&](const opr::ConsoleRequest& request) { return dispatcher.answer(request); });
+  }
+  Result<> outcome = job.work(dispatcher);
+  console.reset();
+  return conclude(dispatcher.statistics(opr::Detail::full), std::move(outcome));
+}
+
+void Supervisor::announce(const Job& job) {
+  journal_->echo(opr::diagnostic_listing(deck_, parser::Severity::warning));
+  if (deck_.errors > 0) {
+    journal_->say(opr::Message::deck_errors,
+                  fmt::format("The cards have {}; going on without the faulty entries",
+                              opr::diagnostic_counts(deck_)));
+  }
+  journal_->say(opr::Message::started, "Session started: " + job.description);
+  if (listener_) journal_->say(opr::Message::console_ready, "Console at " + options_.console);
+}
+
+Exit Supervisor::conclude(opr::Report statistics, Result<> outcome) {
+  std::ignore = journal_->drain();  // Makes room for the statistics.
+  journal_->print('\n' + ddprint_banner("Statistics") + opr::render_text(statistics) + '\n');
+  const Result<> printed = journal_->drain();
+  if (outcome) outcome = printed;
+
+  if (format_ != opr::Format::text) {
+    if (!outcome) statistics.push_back(opr::error_field(outcome.error()));
+    const Result<> written = write_output(render(statistics, format_));
+    if (outcome) outcome = written;
+  }
+  if (outcome) {
+    journal_->say(opr::Message::ended, halted_ ? "Session halted" : "Session ended");
+  } else {
+    std::ranges::replace(outcome.error().text, '\n', ' ');
+    journal_->say(opr::Message::failed, "Session failed: " + outcome.error().text);
+  }
+  return journal_->drain() && outcome ? Exit::done : Exit::failed;
+}
+
+}  // namespace adacsh::cli

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <stop_token>
+#include <vector>
+
+#include "frontends/cli/subcommand.hpp"
+#include "frontends/supervisor/session_options.hpp"
+#include "operator/console/unix_socket.hpp"
+#include "operator/dispatcher.hpp"
+#include "operator/journal/ddprint_file.hpp"
+#include "operator/journal/journal.hpp"
+
+namespace adacsh::cli {
+
+/// What a subcommand does with its session.
+struct Job {
+  /// Follows "Session started: " in the first message.
+  std::string description;
+  /// Files that DDPRINT must not overwrite, besides the deck.
+  std::vector<std::filesystem::path> files_in_use;
+  /// `end` is optional here: the supervisor notes the ending first.
+  opr::HostControls controls;
+  /// Does the work, and the last flush. Returns when it is done, or soon after an ending was asked
+  /// for. The final statistics are printed whether or not it fails.
+  std::function<Result<>(const opr::Dispatcher&)> work;
+};
+
+/// Everything around a running session: DDPRINT, console messages, the console socket, SIGINT and
+/// SIGTERM, and the final statistics. It must outlive the session.
+///
+///     auto supervisor = ADACSH_TRY(Supervisor::open(options, format, deck));
+///     ... open the session with settings(), event_sink() and clock() ...
+///     return supervisor->run(*session, job);
+class Supervisor {
+ public:
+  /// Call it before any thread is started. Takes the console's path and checks that DDPRINT can be
+  /// written, but overwrites nothing: the subcommand may still refuse to start.
+  static Result<std::unique_ptr<Supervisor>> open(const SessionOptions& options, opr::Format format,
+                                                  parser::Deck deck);
+
+  const Settings& settings() const { return deck_.settings; }
+  const std::shared_ptr<SystemClock>& clock() const { return clock_; }
+  opr::Journal& journal() { return *journal_; }
+  EventSink event_sink();
+
+  /// Call it once. An error means that the job was not started.
+  Result<Exit> run(Session& session, Job job);
+
+  /// Is stopped by ADAEND, HALT, SIGINT and SIGTERM.
+  std::stop_token end_token() const { return end_source_.get_token(); }
+  /// Waits until that happens.
+  opr::Ending wait_for_end() const;
+  /// Whether HALT has come, also after an ADAEND.
+  bool halted() const { return halted_; }
+
+ private:
+  Supervisor(SessionOptions options, opr::Format format, parser::Deck deck);
+  void announce(const Job& job);
+  Exit conclude(opr::Report statistics, Result<> outcome);
+
+  SessionOptions options_;
+  opr::Format format_;
+  parser::Deck deck_;
+  std::shared_ptr<SystemClock> clock_ = std::make_shared<SystemClock>();
+  std::unique_ptr<opr::DdprintFile> ddprint_;
+  std::unique_ptr<opr::UnixListener> listener_;
+  std::optional<opr::Journal> journal_;
+  std::stop_source end_source_;
+  std::atomic<bool> halted_ = false;
+};
+
+}  // namespace adacsh::cli
