@@ -83,7 +83,7 @@ struct Tuning {
   bool display_statistics = true;        ///< CDISPSTAT
   /// None: victim if the host reports evictions, else read.
   std::optional<Placement> placement;
-  /// For Associator and Data Storage. None: fifo under victim placement, else lru.
+  /// For Associator and Data Storage. None: fifo under victim placement, else adaptive.
   std::optional<Replacement> replacement;
   friend bool operator==(const Tuning&, const Tuning&) = default;
 };

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -24,6 +25,12 @@ constexpr Part part_of(Component component) {
 constexpr Component component_of(Part part) {
   if (part == Part::asso) return Component::asso;
   return part == Part::data ? Component::data : Component::work;
+}
+
+/// The RABNs of a range that may be cached. Reversed if there is none.
+constexpr RabnRange rabns_of(const RangeDefinition& range) {
+  const Rabn lowest = range.component == Component::asso ? first_cached_asso_rabn : Rabn{1};
+  return {std::max(range.first, lowest), range.last.value_or(max_rabn)};
 }
 
 constexpr std::uint32_t max_areas_of(Part part, SpaceType type, const Settings& settings) {

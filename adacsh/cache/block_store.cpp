@@ -1,0 +1,279 @@
+#include "adacsh/cache/block_store.hpp"
+
+#include <algorithm>
+#include <cerrno>
+#include <cstring>
+
+#include <fmt/format.h>
+
+namespace adacsh {
+namespace {
+
+constexpr std::uint32_t hits_per_timing = 256;
+constexpr std::uint32_t hits_per_drain = HitLog::capacity / 2;
+
+}  // namespace
+
+BlockStore::BlockStore(std::uint32_t block_bytes, Replacement replacement,
+                       const std::atomic<Time>& now)
+    : block_bytes_(block_bytes), now_(now), areas_(block_bytes), directory_(replacement) {}
+
+bool BlockStore::try_read(Rabn rabn, std::size_t offset, std::span<std::byte> into,
+                          HitEffect effect) {
+  const auto [slot, label] = directory_.peek(key_of(rabn));
+  if (slot == no_slot) return false;
+  const std::byte* const from = areas_.address_of(slot) + offset;
+  HitLog& hits = hit_logs_.mine();
+  TimingCounter& timing = counters_of(label).hit_time;
+  if (hits.appended() % hits_per_timing == 0 || timing.empty()) [[unlikely]] {
+    const auto start = TimingCounter::Stopwatch::now();
+    if (!versions_.copy(directory_.slots(), slot, label, from, into)) return false;
+    timing.record_since(start);
+  } else if (!versions_.copy(directory_.slots(), slot, label, from, into)) {
+    return false;
+  }
+  log(hits, {label, slot, effect});
+  return true;
+}
+
+void BlockStore::log(HitLog& hits, const Hit& hit) {
+  const std::uint32_t pending = hits.pending();
+  if (pending < HitLog::capacity) {
+    hits.append(hit);
+  } else {
+    counters_of(hit.label).unlogged_hits.add();
+  }
+  if (pending < hits_per_drain) return;
+  if (const std::unique_lock lock(mutex_, std::try_to_lock); lock) {
+    hits.drain([&](const Hit& logged) { apply(logged); });
+  }
+}
+
+void BlockStore::apply(const Hit& hit) {
+  const Time now = now_.load(std::memory_order_relaxed);
+  UsageCounters& counters = counters_of(hit.label);
+  counters.logged_hits.add_alone();
+  counters.accessed(now);
+  if (Time& last_use = areas_.entry_of(hit.slot).last_use; last_use != now) last_use = now;
+
+  if (directory_.slots().label(hit.slot) != hit.label) return;
+  if (hit.effect == HitEffect::touch) {
+    directory_.touch(hit.slot);
+  } else if (hit.effect == HitEffect::move_up) {
+    directory_.erase(hit.slot, Departure::moved_up);
+  } else {
+    directory_.touch_by_scan(hit.slot);
+  }
+}
+
+void BlockStore::apply_all_hits() {
+  hit_logs_.for_each([&](HitLog& hits) { hits.drain([&](const Hit& hit) { apply(hit); }); });
+}
+
+void BlockStore::settle() {
+  const std::lock_guard lock(mutex_);
+  apply_all_hits();
+}
+
+bool BlockStore::read(Rabn rabn, std::span<std::byte> into, HitEffect effect) {
+  const std::lock_guard lock(mutex_);
+  const auto [slot, label] = directory_.find(key_of(rabn));
+  if (slot == no_slot) return false;
+  const auto start = TimingCounter::Stopwatch::now();
+  std::memcpy(into.data(), areas_.address_of(slot), into.size());
+  counters_of(label).hit_time.record_since(start);
+  apply({label, slot, effect});
+  return true;
+}
+
+bool BlockStore::contains(Rabn rabn) const {
+  const std::lock_guard lock(mutex_);
+  return static_cast<bool>(directory_.find(key_of(rabn)));
+}
+
+BlockStore::Admission BlockStore::add(Rabn rabn, Owner owner, std::span<const std::byte> block,
+                                      Place place, Eviction eviction) {
+  std::unique_lock lock(mutex_);
+  apply_all_hits();
+  if (const Slot slot = directory_.find(key_of(rabn)).slot; slot != no_slot) {
+    if (place == Place::policy) directory_.touch(slot);
+    return Admission::held;
+  }
+  if (eviction == Eviction::only_at_quota && directory_.free_slot() == no_slot &&
+      !directory_.at_quota(owner)) {
+    return Admission::no_room;
+  }
+  const Slot slot = directory_.admit(key_of(rabn), owner, place);
+  if (slot == no_slot) return Admission::refused;
+  write_slot(std::move(lock), slot, 0, block);
+  return Admission::held;
+}
+
+bool BlockStore::overwrite(Rabn rabn, std::size_t offset, std::span<const std::byte> bytes,
+                           Place place) {
+  std::unique_lock lock(mutex_);
+  apply_all_hits();
+  const Slot slot = directory_.find(key_of(rabn)).slot;
+  if (slot == no_slot) return false;
+  if (directory_.slots().place(slot) == place) {
+    directory_.touch(slot);
+  } else {
+    directory_.move(slot, place);
+  }
+  directory_.hide(slot);
+  write_slot(std::move(lock), slot, offset, bytes);
+  return true;
+}
+
+/// The slot is hidden, so nothing evicts it while its bytes are copied outside the lock.
+void BlockStore::write_slot(std::unique_lock<std::mutex> lock, Slot slot, std::size_t offset,
+                            std::span<const std::byte> bytes) {
+  versions_.begin_write(slot);
+  UsageCounters& counters = counters_of(directory_.slots().label(slot));
+  AreaList::Entry& entry = areas_.entry_of(slot);
+  entry.last_use = now_;
+  counters.accessed(entry.last_use);
+  counters.cache_writes.add_alone();
+  lock.unlock();
+  entry.area->store(areas_.address_of(slot) + offset, bytes);
+  directory_.reveal(slot);
+}
+
+void BlockStore::erase(RabnRange rabns, Pinned pinned) {
+  const std::lock_guard lock(mutex_);
+  apply_all_hits();
+  const auto drop = [&](Slot slot) {
+    if (pinned == Pinned::keep && directory_.slots().place(slot) == Place::pinned) return;
+    directory_.erase(slot, Departure::dropped);
+  };
+  // A look-up costs about as much as passing 16 slots.
+  if (rabns.blocks() > directory_.capacity() / 16) {
+    return for_each_block([&](Slot slot, Label label) {
+      if (rabns.contains(Rabn{number(directory_.slots().key_of(label))})) drop(slot);
+    });
+  }
+  for (Rabn rabn = rabns.first; rabn <= rabns.last; ++rabn) {
+    if (const auto found = directory_.find(key_of(rabn))) drop(found.slot);
+  }
+}
+
+void BlockStore::for_each_block(const std::function<void(Slot, Label)>& visit) const {
+  for (std::uint32_t n = 0; n < directory_.capacity(); ++n) {
+    const Label label = directory_.slots().label(Slot{n});
+    if (SlotTable::is_used(label)) visit(Slot{n}, label);
+  }
+}
+
+std::vector<Rabn> BlockStore::pinned_blocks() const {
+  const std::lock_guard lock(mutex_);
+  const SlotTable& slots = directory_.slots();
+  std::vector<Rabn> rabns;
+  for_each_block([&](Slot slot, Label label) {
+    if (slots.place(slot) == Place::pinned) rabns.push_back(Rabn{number(slots.key_of(label))});
+  });
+  return rabns;
+}
+
+bool BlockStore::read_if_pinned(Rabn rabn, std::span<std::byte> into) const {
+  const std::lock_guard lock(mutex_);
+  const Slot slot = directory_.find(key_of(rabn)).slot;
+  if (slot == no_slot || directory_.slots().place(slot) != Place::pinned) return false;
+  std::memcpy(into.data(), areas_.address_of(slot), into.size());
+  return true;
+}
+
+void BlockStore::unpin(Rabn rabn) {
+  const std::lock_guard lock(mutex_);
+  if (const auto found = directory_.find(key_of(rabn))) directory_.move(found.slot, Place::policy);
+}
+
+std::uint32_t BlockStore::blocks_of(Owner owner) const {
+  const std::lock_guard lock(mutex_);
+  return directory_.blocks_of(owner);
+}
+
+void BlockStore::report(SpaceStatistics& statistics) const {
+  const std::lock_guard lock(mutex_);
+  for (const AreaList::Entry& entry : areas_.entries()) {
+    const std::uint64_t page_bytes = entry.area->page_bytes();
+    const bool first = statistics.areas++ == 0;
+    statistics.page_bytes = first ? page_bytes : std::min(statistics.page_bytes, page_bytes);
+    statistics.bytes_allocated += entry.area->bytes().size();
+  }
+  statistics.capacity_blocks = directory_.capacity();
+  statistics.blocks = directory_.blocks();
+  statistics.metadata_bytes = directory_.memory_bytes();
+  statistics.evictions = directory_.evictions() - evictions_at_reset_;
+}
+
+bool BlockStore::has_area_idle_since(Time time) const {
+  const std::lock_guard lock(mutex_);
+  return std::ranges::any_of(areas_.entries(),
+                             [&](const AreaList::Entry& entry) { return entry.last_use <= time; });
+}
+
+Owner BlockStore::join(UsageCounters& counters) {
+  if (free_owners_.empty()) {
+    free_owners_.push_back(static_cast<Owner>(counters_.size()));
+    counters_.emplace_back();
+  }
+  const Owner owner = free_owners_.back();
+  free_owners_.pop_back();
+  counters_[number(owner)] = &counters;
+  return owner;
+}
+
+void BlockStore::leave(Owner owner) {
+  counters_[number(owner)] = nullptr;
+  free_owners_.push_back(owner);
+}
+
+void BlockStore::set_quota(Owner owner, Quota quota) {
+  directory_.set_quota(owner, quota);
+  while (directory_.blocks_of(owner) > quota.max_blocks) {
+    const Slot victim = directory_.victim_for(owner);
+    if (victim == no_slot) break;
+    directory_.erase(victim, Departure::evicted);
+  }
+}
+
+void BlockStore::drop_blocks_of(std::span<const Owner> owners) {
+  apply_all_hits();
+  if (std::ranges::all_of(owners, [&](Owner owner) { return directory_.blocks_of(owner) == 0; })) {
+    return;
+  }
+  std::vector<bool> chosen(counters_.size());
+  for (const Owner owner : owners) chosen[number(owner)] = true;
+  for_each_block([&](Slot slot, Label label) {
+    if (chosen[number(directory_.slots().owner_of(label))]) {
+      directory_.erase(slot, Departure::dropped);
+    }
+  });
+}
+
+Result<> BlockStore::add_area(std::unique_ptr<Area>& area) {
+  const std::uint64_t blocks = area->bytes().size() / block_bytes_;
+  if (blocks == 0) {
+    return fail(EINVAL, fmt::format("an area of {} bytes holds no block of {}; raise the unit size",
+                                    area->bytes().size(), block_bytes_));
+  }
+  const auto slots = static_cast<std::uint32_t>(std::min<std::uint64_t>(blocks, max_slots));
+  ADACSH_TRY(directory_.grow(slots));
+  areas_.add(std::move(area), slots, now_);
+  return {};
+}
+
+std::vector<std::unique_ptr<Area>> BlockStore::remove_areas_idle_since(Time time) {
+  apply_all_hits();
+  std::vector<std::unique_ptr<Area>> removed;
+  for (std::size_t position = area_count(); position-- > 0;) {
+    const AreaList::Entry& entry = areas_.entries()[position];
+    // Without memory for the smaller directory, the area stays until the next check.
+    if (entry.last_use <= time && directory_.shrink(entry.first, entry.slots)) {
+      removed.push_back(areas_.remove(position));
+    }
+  }
+  return removed;
+}
+
+}  // namespace adacsh

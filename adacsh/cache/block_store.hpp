@@ -1,0 +1,106 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <span>
+#include <vector>
+
+#include "adacsh/base/per_thread.hpp"
+#include "adacsh/cache/area_list.hpp"
+#include "adacsh/cache/hit_log.hpp"
+#include "adacsh/cache/slot_versions.hpp"
+#include "adacsh/cache/usage_counters.hpp"
+#include "adacsh/directory/directory.hpp"
+
+namespace adacsh {
+
+/// The blocks of one cache space: a directory over areas, safe from many threads.
+///
+/// Its user keeps two rules. A call that names a block, other than `try_read`, is made under that
+/// block's lock. A call of the last group is made while no other call runs.
+class BlockStore {
+ public:
+  enum class Admission : std::uint8_t {
+    held,     ///< The block is in the store.
+    refused,  ///< It may displace no other.
+    no_room,  ///< No slot is free, and the caller would rather add an area than evict.
+  };
+  enum class Eviction : std::uint8_t { allowed, only_at_quota };
+  enum class Pinned : std::uint8_t { drop, keep };
+
+  /// `now` stamps uses; it must outlive the store.
+  BlockStore(std::uint32_t block_bytes, Replacement replacement, const std::atomic<Time>& now);
+
+  /// Copies from `offset` in the block, with no lock, system call or allocation. May fail for a
+  /// block that is there, and then leaves rubbish in `into`.
+  bool try_read(Rabn rabn, std::size_t offset, std::span<std::byte> into, HitEffect effect);
+  /// Fails only if the block is not there.
+  bool read(Rabn rabn, std::span<std::byte> into, HitEffect effect);
+  bool contains(Rabn rabn) const;
+
+  /// A block that is there already keeps its bytes.
+  Admission add(Rabn rabn, Owner owner, std::span<const std::byte> block, Place place,
+                Eviction eviction);
+  /// Changes a block if it is there, and pins it or counts a use, as `place` says.
+  bool overwrite(Rabn rabn, std::size_t offset, std::span<const std::byte> bytes, Place place);
+  void erase(RabnRange rabns, Pinned pinned);
+
+  /// Pinned blocks are the only copy of their bytes. These calls count as no use.
+  std::vector<Rabn> pinned_blocks() const;
+  bool read_if_pinned(Rabn rabn, std::span<std::byte> into) const;
+  void unpin(Rabn rabn);
+
+  /// Brings the directory and the counters up to date with all hits so far.
+  void settle();
+  std::uint32_t blocks_of(Owner owner) const;
+  /// Fills in what the areas and the directory know.
+  void report(SpaceStatistics& statistics) const;
+  /// Whether an area has had no use after `time`.
+  bool has_area_idle_since(Time time) const;
+  std::size_t area_count() const { return areas_.entries().size(); }
+  std::uint32_t capacity() const { return directory_.capacity(); }
+
+  // Only while no other call runs.
+  /// `counters` must stay until `leave`. The new owner may hold nothing until `set_quota`.
+  Owner join(UsageCounters& counters);
+  /// The owner must have no block, and its hits must be settled.
+  void leave(Owner owner);
+  /// Evicts what the owner holds beyond the quota.
+  void set_quota(Owner owner, Quota quota);
+  /// O(capacity).
+  void drop_blocks_of(std::span<const Owner> owners);
+  void set_replacement(Replacement replacement) { directory_.set_replacement(replacement); }
+  /// Takes `area` if it succeeds.
+  Result<> add_area(std::unique_ptr<Area>& area);
+  /// Takes out, with their blocks, the areas that have had no use after `time`.
+  std::vector<std::unique_ptr<Area>> remove_areas_idle_since(Time time);
+  void reset_counters() { evictions_at_reset_ = directory_.evictions(); }
+
+ private:
+  static Key key_of(Rabn rabn) { return Key{number(rabn)}; }
+  UsageCounters& counters_of(Label label) const {
+    return *counters_[number(directory_.slots().owner_of(label))];
+  }
+  void log(HitLog& hits, const Hit& hit);
+  void apply(const Hit& hit);
+  void apply_all_hits();
+  void write_slot(std::unique_lock<std::mutex> lock, Slot slot, std::size_t offset,
+                  std::span<const std::byte> bytes);
+  void for_each_block(const std::function<void(Slot, Label)>& visit) const;
+
+  std::uint32_t block_bytes_;
+  const std::atomic<Time>& now_;
+  AreaList areas_;
+  std::vector<UsageCounters*> counters_;  ///< By owner.
+  PerThread<HitLog> hit_logs_;
+  SlotVersions versions_;
+  Directory directory_;
+  /// For the directory and the areas' times of use. Blocks are copied outside it.
+  mutable std::mutex mutex_;
+  std::vector<Owner> free_owners_;
+  std::uint64_t evictions_at_reset_ = 0;
+};
+
+}  // namespace adacsh

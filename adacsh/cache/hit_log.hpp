@@ -1,0 +1,54 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+
+#include "adacsh/directory/slot_table.hpp"
+
+namespace adacsh {
+
+/// What a hit means for its block.
+enum class HitEffect : std::uint8_t {
+  touch,    ///< The replacement policy hears of it.
+  move_up,  ///< It leaves the cache for the buffer pool.
+  scan,     ///< It gains nothing, and one that was read ahead is now spent.
+};
+
+struct Hit {
+  Label label{};
+  Slot slot{};
+  HitEffect effect{};
+};
+
+/// One thread's hits that the directory and the counters have not heard of yet. That thread
+/// appends; whoever holds the directory's lock drains.
+class alignas(64) HitLog {
+ public:
+  static constexpr std::uint32_t capacity = 128;
+
+  /// How many hits were ever appended, modulo 2^32.
+  std::uint32_t appended() const { return head_.load(std::memory_order_relaxed); }
+  std::uint32_t pending() const { return appended() - tail_.load(std::memory_order_acquire); }
+
+  /// Needs `pending() < capacity`.
+  void append(const Hit& hit) {
+    const std::uint32_t head = appended();
+    hits_[head % capacity] = hit;
+    head_.store(head + 1, std::memory_order_release);
+  }
+
+  void drain(const auto& apply) {
+    const std::uint32_t head = head_.load(std::memory_order_acquire);
+    std::uint32_t tail = tail_.load(std::memory_order_relaxed);
+    if (tail == head) return;
+    for (; tail != head; ++tail) apply(hits_[tail % capacity]);
+    tail_.store(head, std::memory_order_release);
+  }
+
+ private:
+  std::atomic<std::uint32_t> head_ = 0, tail_ = 0;
+  std::array<Hit, capacity> hits_{};
+};
+
+}  // namespace adacsh

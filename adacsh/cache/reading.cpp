@@ -1,0 +1,159 @@
+#include "adacsh/cache/reading.hpp"
+
+#include <cstring>
+
+#include "adacsh/cache/routing.hpp"
+
+namespace adacsh {
+namespace {
+
+RabnRange intersection(RabnRange a, RabnRange b) {
+  return {std::max(a.first, b.first), std::min(a.last, b.last)};
+}
+
+/// Reads one block that the hit path did not find, and as many after it as one request can bring.
+class Miss {
+ public:
+  Miss(RabnCache& cache, const PlacedDataSet& data_set, Rabn first, std::span<std::byte> into,
+       Access access)
+      : cache_(cache),
+        data_set_(data_set),
+        component_(data_set.extent.component),
+        geometry_(cache.host.geometry[component_]),
+        wanted_(data_set.run_from(first, into.size() / geometry_.block_bytes, geometry_)),
+        into_(into),
+        route_(route(cache, {component_, first})) {
+    const ReaderGate::Pass pass(cache.gate);
+    effect_ = effect_of(cache, component_, access);
+    fills_ = !cache.takes_victims(component_);
+  }
+
+  /// Returns how many blocks it has read.
+  Result<std::uint64_t> serve() {
+    // A request of a track or more gains little from reading further.
+    const bool wants_track = effect_ == HitEffect::scan && route_.caching &&
+                             wanted_.blocks() < geometry_.blocks_per_track;
+    const TrackBuffers::Loan buffer =
+        wants_track ? cache_.track_buffers.try_borrow() : TrackBuffers::Loan();
+    const RabnRange reach = buffer ? track() : wanted_;
+    wanted_ = intersection(wanted_, reach);
+
+    const auto lock = cache_.lock_blocks({component_, reach});
+    ADACSH_TRY(data_set_.check_present());
+    if (read_cached()) return 1;
+    wanted_.last = last_missing();
+    // A fault elsewhere on the track is no reason to fail the blocks that were asked for.
+    if (!buffer || !read_track(reach, buffer->bytes())) {
+      if (wants_track && !buffer) cache_.no_buffer_reads.add();
+      ADACSH_TRY(
+          as_excp([&] { return cache_.data_sets.read(data_set_, wanted_.first, wanted()); }));
+    }
+    cache_.misses[component_].add(wanted_.blocks());
+    for (Rabn rabn = wanted_.first; fills_ && rabn <= wanted_.last; ++rabn) {
+      keep(cache_, {component_, rabn}, block_of(rabn),
+           effect_ == HitEffect::scan ? Place::spent : Place::policy);
+    }
+    return wanted_.blocks();
+  }
+
+ private:
+  std::span<std::byte> wanted() const {
+    return into_.first(wanted_.blocks() * geometry_.block_bytes);
+  }
+  std::span<std::byte> block_of(Rabn rabn) const {
+    return into_.subspan((rabn - wanted_.first) * geometry_.block_bytes, geometry_.block_bytes);
+  }
+
+  /// The blocks of the first wanted block's track that are in its extent.
+  RabnRange track() const {
+    const RabnRange all = data_set_.extent.rabns;
+    const Rabn start =
+        all.first + round_down(wanted_.first - all.first, geometry_.blocks_per_track);
+    return intersection(intersection({start, start + (geometry_.blocks_per_track - 1)}, all),
+                        route_.rabns);
+  }
+
+  /// Another thread may have brought the block in while this one waited for its lock.
+  bool read_cached() {
+    const ReaderGate::Pass pass(cache_.gate);
+    return std::ranges::any_of(cache_.stores[component_], [&](BlockStore* store) {
+      return store->read(wanted_.first, block_of(wanted_.first), effect_);
+    });
+  }
+
+  bool is_cached(Rabn rabn) const {
+    const ReaderGate::Pass pass(cache_.gate);
+    return std::ranges::any_of(cache_.stores[component_],
+                               [&](const BlockStore* store) { return store->contains(rabn); });
+  }
+
+  Rabn last_missing() const {
+    Rabn last = wanted_.first;
+    while (last < wanted_.last && !is_cached(last + 1)) ++last;
+    return last;
+  }
+
+  Result<> as_excp(const auto& request) const {
+    const auto start = TimingCounter::Stopwatch::now();
+    Result<> result = request();
+    if (route_.counters) {
+      route_.counters->read_excps.add();
+      route_.counters->excp_time.record_since(start);
+    }
+    return result;
+  }
+
+  /// False if there is nothing to read ahead, or if the request failed.
+  bool read_track(RabnRange track, std::span<std::byte> buffer) {
+    while (track.first < wanted_.first && is_cached(track.first)) ++track.first;
+    while (track.last > wanted_.last && is_cached(track.last)) track.last = track.last - 1;
+    if (track == wanted_) return false;
+
+    const std::size_t stride_bytes = geometry_.stride_bytes();
+    const std::span strides = buffer.first(track.blocks() * stride_bytes);
+    if (!as_excp([&] { return cache_.data_sets.read_padded(data_set_, track.first, strides); })) {
+      return false;
+    }
+    cache_.track_reads.add();
+    cache_.read_ahead_blocks.add(track.blocks() - wanted_.blocks());
+    for (Rabn rabn = track.first; rabn <= track.last; ++rabn) {
+      const auto block =
+          strides.subspan((rabn - track.first) * stride_bytes, geometry_.block_bytes);
+      if (wanted_.contains(rabn)) {
+        std::memcpy(block_of(rabn).data(), block.data(), block.size());
+      } else {
+        keep(cache_, {component_, rabn}, block, Place::ahead);
+      }
+    }
+    return true;
+  }
+
+  RabnCache& cache_;
+  const PlacedDataSet& data_set_;
+  Component component_;
+  BlockGeometry geometry_;
+  RabnRange wanted_;
+  std::span<std::byte> into_;
+  Route route_;
+  HitEffect effect_{};
+  bool fills_ = false;
+};
+
+}  // namespace
+
+Result<> read_blocks(RabnCache& cache, BlockAddress first, std::span<std::byte> blocks,
+                     Access access) {
+  const std::size_t block_bytes = cache.block_bytes(first.component);
+  while (!blocks.empty()) {
+    std::uint64_t done = 1;
+    if (!try_read(cache, first, 0, blocks.first(block_bytes), access)) {
+      const auto data_set = ADACSH_TRY(cache.data_sets.locate(first));
+      done = ADACSH_TRY(Miss(cache, *data_set, first.rabn, blocks, access).serve());
+    }
+    first.rabn = first.rabn + done;
+    blocks = blocks.subspan(done * block_bytes);
+  }
+  return {};
+}
+
+}  // namespace adacsh

@@ -1,0 +1,52 @@
+#include "adacsh/cache/usage_counters.hpp"
+
+#include <algorithm>
+
+namespace adacsh {
+
+void TimingCounter::record_since(Stopwatch::time_point start) {
+  const std::uint64_t ns = std::chrono::nanoseconds(Stopwatch::now() - start).count();
+  for (auto min = min_ns_.load(); ns < min && !min_ns_.compare_exchange_weak(min, ns);) {
+  }
+  for (auto max = max_ns_.load(); ns > max && !max_ns_.compare_exchange_weak(max, ns);) {
+  }
+  total_ns_.add(ns);
+  samples_.add();
+}
+
+Timing TimingCounter::get() const {
+  using std::chrono::nanoseconds;
+  const std::uint64_t samples = samples_.get();
+  const std::uint64_t min = min_ns_;
+  const std::uint64_t max = max_ns_;
+  if (samples == 0 || min > max) return {};
+  // A sample under way may be in the total and not yet in the count.
+  const std::uint64_t mean = std::clamp(total_ns_.get() / samples, min, max);
+  return {samples, nanoseconds(min), nanoseconds(mean), nanoseconds(max)};
+}
+
+void TimingCounter::reset() {
+  samples_.reset();
+  total_ns_.reset();
+  min_ns_ = ~std::uint64_t{0};
+  max_ns_ = 0;
+}
+
+void UsageCounters::report(Usage& usage) const {
+  if (const Time last = last_access; last != never) usage.last_access = last;
+  usage.cache_writes = cache_writes.get();
+  usage.cache_reads = hits();
+  usage.read_excps = read_excps.get();
+  usage.cache_read_time = hit_time.get();
+  usage.excp_time = excp_time.get();
+}
+
+void UsageCounters::reset() {
+  for (Counter* counter : {&read_excps, &unlogged_hits, &logged_hits, &cache_writes}) {
+    counter->reset();
+  }
+  hit_time.reset();
+  excp_time.reset();
+}
+
+}  // namespace adacsh

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <optional>
+
+#include "adacsh/base/counter.hpp"
+#include "adacsh/cache/statistics.hpp"
+
+namespace adacsh {
+
+/// Gathers a `Timing` from any thread.
+class TimingCounter {
+ public:
+  using Stopwatch = std::chrono::steady_clock;
+
+  void record_since(Stopwatch::time_point start);
+  bool empty() const { return samples_.get() == 0; }
+  Timing get() const;
+  void reset();
+
+ private:
+  Counter samples_, total_ns_;
+  std::atomic<std::uint64_t> min_ns_ = ~std::uint64_t{0}, max_ns_ = 0;
+};
+
+/// The live counters of a range or file.
+struct UsageCounters {
+  static constexpr Time never = Time::min();
+
+  TimingCounter hit_time, excp_time;
+  Counter read_excps;
+  Counter unlogged_hits;  ///< Found their thread's hit log full.
+  Counter logged_hits;    ///< Raised under the lock of the block store, as is `cache_writes`.
+  Counter cache_writes;
+  std::atomic<Time> last_access = never;
+
+  void accessed(Time now) {
+    if (last_access.load(std::memory_order_relaxed) != now) last_access = now;
+  }
+  std::uint64_t hits() const { return logged_hits.get() + unlogged_hits.get(); }
+  /// Fills in the counts and times.
+  void report(Usage& usage) const;
+  /// Keeps the time of the last access.
+  void reset();
+};
+
+}  // namespace adacsh

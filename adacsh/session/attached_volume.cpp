@@ -1,0 +1,154 @@
+#include "adacsh/session/attached_volume.hpp"
+
+#include <cerrno>
+#include <cstring>
+
+#include <fmt/format.h>
+
+#include "adacsh/base/aligned_buffer.hpp"
+#include "adacsh/cache/reading.hpp"
+#include "adacsh/cache/routing.hpp"
+#include "adacsh/cache/writing.hpp"
+
+namespace adacsh {
+namespace {
+
+class AttachedVolume final : public Volume {
+ public:
+  AttachedVolume(RabnCache& cache, std::shared_ptr<PlacedDataSet> data_set)
+      : cache_(cache),
+        data_set_(std::move(data_set)),
+        device_(*data_set_->device),
+        size_bytes_(data_set_->size_bytes),
+        block_bytes_(cache.block_bytes(Component::data)) {}
+
+  ~AttachedVolume() override {
+    const auto lock = cache_.lock_blocks(data_set_->extent);
+    forget(cache_, data_set_->extent, BlockStore::Pinned::drop);
+    const ReaderGate::Closure closed(cache_.gate);
+    cache_.data_sets.remove(*data_set_);
+    if (Tenant* tenant = cache_.tenants.file(file(), Component::data)) {
+      cache_.tenants.set_extents(*tenant, {});
+    }
+  }
+
+  std::string name() const override { return device_.name(); }
+  std::uint64_t size_bytes() const override { return size_bytes_; }
+  std::uint32_t sector_bytes() const override { return device_.sector_bytes(); }
+  bool read_only() const override { return device_.read_only(); }
+  FileNumber file() const override { return data_set_->file; }
+
+  std::size_t read_cached(Access access, ByteOffset offset, std::span<std::byte> into) override {
+    if (!is_within(offset, into.size())) return 0;
+    BlockAddress address = block_at(offset);
+    std::size_t done = 0;
+    for (std::size_t skip = number(offset) % block_bytes_; done < into.size(); skip = 0) {
+      const std::size_t count = std::min(into.size() - done, block_bytes_ - skip);
+      if (!try_read(cache_, address, skip, into.subspan(done, count), access)) break;
+      done += count;
+      ++address.rabn;
+    }
+    return done;
+  }
+
+  Result<> read_as(Access access, ByteOffset offset, std::span<std::byte> into) override {
+    ADACSH_TRY(check_within(offset, into.size(), EINVAL));
+    if (into.empty()) return {};
+    const std::size_t skip = number(offset) % block_bytes_;
+    if (skip == 0 && into.size() % block_bytes_ == 0) {
+      return read_blocks(cache_, block_at(offset), into, access);
+    }
+    const AlignedBuffer blocks(round_up(skip + into.size(), block_bytes_));
+    ADACSH_TRY(read_blocks(cache_, block_at(offset), blocks.bytes(), access));
+    std::memcpy(into.data(), &blocks.bytes()[skip], into.size());
+    return {};
+  }
+
+  Result<> prefetch(ByteOffset offset, std::uint64_t bytes) override {
+    ADACSH_TRY(check_within(offset, bytes, EINVAL));
+    if (bytes == 0) return {};
+    const std::uint64_t step_blocks = mib / block_bytes_;
+    const AlignedBuffer scratch(step_blocks * block_bytes_);
+    const RabnRange all = blocks_of(offset, bytes).rabns;
+    for (Rabn first = all.first; first <= all.last;) {
+      const Route way = route(cache_, {Component::data, first});
+      const Rabn last = std::min({all.last, way.rabns.last, first + (step_blocks - 1)});
+      if (way.caching) {
+        const auto into = scratch.bytes().first((last - first + 1) * block_bytes_);
+        ADACSH_TRY(read_blocks(cache_, {Component::data, first}, into, Access::random));
+      }
+      first = last + 1;
+    }
+    return {};
+  }
+
+  Result<> write(ByteOffset offset, std::span<const std::byte> from) override {
+    return change(offset, from.size(), ENOSPC, from, [&] { return device_.write(offset, from); });
+  }
+  Result<> zero(ByteOffset offset, std::uint64_t bytes, Zeroing zeroing) override {
+    return change(offset, bytes, ENOSPC, {}, [&] { return device_.zero(offset, bytes, zeroing); });
+  }
+  Result<> trim(ByteOffset offset, std::uint64_t bytes) override {
+    return change(offset, bytes, EINVAL, {}, [&] { return device_.trim(offset, bytes); });
+  }
+  Result<> flush() override { return cache_.data_sets.flush(*data_set_); }
+
+ private:
+  bool is_within(ByteOffset offset, std::uint64_t bytes) const {
+    return number(offset) <= size_bytes_ && bytes <= size_bytes_ - number(offset);
+  }
+  Result<> check_within(ByteOffset offset, std::uint64_t bytes, int code) const {
+    if (is_within(offset, bytes)) return {};
+    return fail(code, fmt::format("{} bytes at offset {} pass the end of {}, which has {}", bytes,
+                                  number(offset), name(), size_bytes_));
+  }
+
+  BlockAddress block_at(ByteOffset offset) const {
+    return {Component::data, data_set_->extent.rabns.first + number(offset) / block_bytes_};
+  }
+  Extent blocks_of(ByteOffset offset, std::uint64_t bytes) const {
+    return {Component::data, {block_at(offset).rabn, block_at(offset + (bytes - 1)).rabn}};
+  }
+
+  /// Sends a request that changes bytes. The cache takes `new_bytes`, or else drops the blocks.
+  Result<> change(ByteOffset offset, std::uint64_t bytes, int code_past_end,
+                  std::span<const std::byte> new_bytes, const auto& request) {
+    if (read_only()) return fail(EROFS, name() + " is read-only");
+    ADACSH_TRY(check_within(offset, bytes, code_past_end));
+    if (bytes == 0) return {};
+    const Extent blocks = blocks_of(offset, bytes);
+    const auto lock = cache_.lock_blocks(blocks);
+    Result<> result =
+        cache_.data_sets.count_write(Component::data, blocks.rabns.blocks(), request());
+    if (result && !new_bytes.empty()) {
+      follow_write(cache_, block_at(offset), number(offset) % block_bytes_, new_bytes);
+    } else {
+      forget(cache_, blocks, BlockStore::Pinned::drop);
+    }
+    return result;
+  }
+
+  RabnCache& cache_;
+  std::shared_ptr<PlacedDataSet> data_set_;
+  Device& device_;
+  std::uint64_t size_bytes_;
+  std::size_t block_bytes_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Volume>> attach_volume(RabnCache& cache, std::shared_ptr<Device> device) {
+  const BlockGeometry geometry = cache.host.geometry.data;
+  if (!device || cache.host.files || geometry.block_bytes != geometry.stride_bytes()) {
+    return fail(EINVAL,
+                "a volume needs a device, and a session with no file catalog whose Data Storage "
+                "blocks are a multiple of 4096 bytes");
+  }
+  // An empty volume takes a RABN too, so that it has a place and a number.
+  const std::uint64_t size = std::max<std::uint64_t>(device->size_bytes(), 1);
+  const std::uint64_t blocks = (size - 1) / geometry.block_bytes + 1;
+  auto data_set = ADACSH_TRY(cache.data_sets.add(Component::data, std::move(device), blocks));
+  return std::make_unique<AttachedVolume>(cache, std::move(data_set));
+}
+
+}  // namespace adacsh

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <span>
+
+#include "adacsh/cache/settings.hpp"
+#include "adacsh/session/host.hpp"
+
+// What a session refuses. A parser has said all this better already; a program that fills in
+// `Settings` itself has not heard it.
+
+namespace adacsh {
+
+Result<> check_host(const Host& host);
+Result<> check_settings(const Settings& settings, bool reports_evictions);
+Result<> check_tuning(const Tuning& tuning, bool reports_evictions);
+/// Also refuses ranges that overlap each other.
+Result<> check_ranges(std::span<const RangeDefinition> ranges);
+/// Also refuses two definitions of one component of a file.
+Result<> check_files(std::span<const FileDefinition> files);
+
+/// "DATA RABNs 5-90".
+std::string describe(const RangeDefinition& range);
+
+}  // namespace adacsh
