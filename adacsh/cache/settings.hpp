@@ -12,6 +12,7 @@
 #include "adacsh/cache/access.hpp"
 #include "adacsh/cache/space.hpp"
 #include "adacsh/directory/replacement.hpp"
+#include "adacsh/engine/settings.hpp"
 
 namespace adacsh {
 
@@ -85,6 +86,8 @@ struct Tuning {
   std::optional<Placement> placement;
   /// For Associator and Data Storage. None: fifo under victim placement, else adaptive.
   std::optional<Replacement> replacement;
+  /// For the host that puts an `Engine` beneath the session.
+  EngineTuning engine;
   friend bool operator==(const Tuning&, const Tuning&) = default;
 };
 
@@ -118,6 +121,7 @@ struct Settings {
   std::string hiperspace_dir;
   /// Whether data sets are opened with O_DIRECT.
   bool direct_io = true;
+  CacheLocation engine;
   friend bool operator==(const Settings&, const Settings&) = default;
 };
 

@@ -13,6 +13,15 @@ namespace adacsh {
 /// Whether zeroed bytes keep their storage.
 enum class Zeroing : std::uint8_t { keep_allocated, may_deallocate };
 
+/// One transfer of a batch.
+template <typename Byte>
+struct Piece {
+  ByteOffset offset{};
+  std::span<Byte> bytes;
+};
+using ReadPiece = Piece<std::byte>;
+using WritePiece = Piece<const std::byte>;
+
 /// Bytes at offsets: a file, a disk, or a layer over another `Device`.
 ///
 /// Calls block and may come from many threads. Any offset, length and buffer address within the
@@ -32,6 +41,11 @@ class Device {
 
   virtual Result<> read(ByteOffset offset, std::span<std::byte> into) = 0;
   virtual Result<> write(ByteOffset offset, std::span<const std::byte> from) = 0;
+
+  /// Transfers that do not overlap, in any order and perhaps at once. After an error, any of them
+  /// may have failed.
+  virtual Result<> read_batch(std::span<const ReadPiece> pieces);
+  virtual Result<> write_batch(std::span<const WritePiece> pieces);
 
   /// A write of zeroes.
   virtual Result<> zero(ByteOffset offset, std::uint64_t bytes, Zeroing zeroing);

@@ -9,11 +9,14 @@ namespace adacsh::test {
 /// Stands still until a test moves it.
 class ManualClock final : public Clock {
  public:
-  Time now() const override { return Time{Seconds{seconds_.load()}}; }
-  void advance(Seconds time) { seconds_ += time.count(); }
+  Time now() const override { return std::chrono::floor<Seconds>(precise_now()); }
+  PreciseTime precise_now() const override {
+    return Time{Seconds{1'800'000'000}} + std::chrono::nanoseconds{elapsed_.load()};
+  }
+  void advance(std::chrono::nanoseconds time) { elapsed_ += time.count(); }
 
  private:
-  std::atomic<Seconds::rep> seconds_ = 1'800'000'000;
+  std::atomic<std::chrono::nanoseconds::rep> elapsed_ = 0;
 };
 
 }  // namespace adacsh::test

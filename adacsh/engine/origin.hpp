@@ -1,0 +1,71 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "adacsh/device/device.hpp"
+
+namespace adacsh {
+
+/// Drawn at random when a cache is formatted. All zeroes is no cache.
+using CacheId = std::array<std::uint64_t, 2>;
+
+/// What a cache may hold of an origin.
+enum class Holding : std::uint8_t {
+  nothing,     ///< Whatever the cache has is out of date.
+  clean,       ///< Copies only: the origin is complete.
+  dirty,       ///< Perhaps data that the origin lacks.
+  only_dirty,  ///< As `dirty`, but the cache failed, and its copies are out of date.
+};
+constexpr bool may_be_dirty(Holding holding) {
+  return holding == Holding::dirty || holding == Holding::only_dirty;
+}
+
+/// Kept with an origin, outside its bytes: which cache was its last, and what that holds.
+struct Mark {
+  CacheId cache{};
+  std::string cache_name;  ///< For messages.
+  /// New whenever a cache takes or leaves the origin, so that an old copy of either is noticed.
+  std::uint64_t token = 0;
+  Holding holding = Holding::nothing;
+  /// Whether the cache is running, so that the origin is about to be written.
+  bool in_use = false;
+  friend bool operator==(const Mark&, const Mark&) = default;
+};
+
+/// A mark as one versioned line of ASCII, and back.
+std::string encode_mark(const Mark& mark);
+Result<Mark> decode_mark(std::string_view text);
+
+/// What an origin says of itself.
+struct OriginState {
+  /// The same for this origin under any name and after a restart, and for no other.
+  std::string identity;
+  /// Writes through an `Origin` whose mark is in use leave it as it is, even if they end in a
+  /// crash. Any other change to the bytes that can be noticed changes it.
+  std::uint64_t stamp = 0;
+  Mark mark;  ///< The last one stored, or an empty one.
+};
+
+/// The device beneath a cache, with what is needed to catch its use without that cache.
+///
+/// An origin that has lost completed writes, at a reconnect say, must fail its next flush. It may
+/// fail a write as well. The engine then keeps dirty whatever it has written back since the last
+/// good flush, forgets what it has copied since, and fails the volume's flushes if a client's
+/// writes were among those lost.
+class Origin : public Device {
+ public:
+  /// A path or URI that opens the origin again, from any working directory.
+  virtual std::string location() const = 0;
+  /// Changes nothing that is stored. No write overlaps the call.
+  virtual Result<OriginState> inspect() = 0;
+  /// Replaces the mark, atomically and so that it survives a power cut. It is called after
+  /// `inspect`, by one thread at a time, and never on a read-only origin. Writes may overlap the
+  /// call only while both the old and the new mark are in use.
+  virtual Result<> store_mark(const Mark& mark) = 0;
+};
+
+}  // namespace adacsh
