@@ -23,7 +23,7 @@ struct EffectiveValue {
   std::string_view name;  ///< In full. Never dangles.
   Group group{};
   Value value;
-  std::string text;  ///< For people, and printable: "1024K", "PHYS/FIND", "-" for none.
+  std::string text;  ///< For people, and printable: "1M", "PHYS/FIND", "-" for none.
   bool is_default = false;
   std::string_view summary;  ///< What it does, in a line. Never dangles.
 };

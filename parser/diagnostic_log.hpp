@@ -1,0 +1,43 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "parser/deck.hpp"
+#include "parser/problem.hpp"
+
+namespace adacsh::parser {
+
+/// A piece of one card.
+struct Place {
+  Card card;
+  std::size_t card_index = 0;  ///< Among all cards, extra ones included.
+  std::string_view text;       ///< Points into the card.
+
+  Place at(std::string_view other) const { return {card, card_index, other}; }
+};
+
+/// Collects a deck's diagnostics, up to `max_diagnostics` of each severity.
+class DiagnosticLog {
+ public:
+  void add(const Problem& problem, const Place& place, std::string_view text);
+
+  /// Whether the text of one more would be dropped, and so is not worth much work.
+  bool is_full(Severity severity) const {
+    return counts_[std::to_underlying(severity)] >= max_diagnostics;
+  }
+
+  /// Sets the deck's diagnostics and counts.
+  void move_into(Deck& deck) &&;
+
+ private:
+  std::vector<std::pair<std::size_t, Diagnostic>> by_card_;
+  std::array<std::size_t, 3> counts_{};
+  std::optional<Place> first_unlisted_;
+};
+
+}  // namespace adacsh::parser

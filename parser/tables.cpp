@@ -1,0 +1,95 @@
+#include "parser/tables.hpp"
+
+#include <algorithm>
+#include <unordered_map>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "parser/wording.hpp"
+
+namespace adacsh::parser {
+namespace {
+
+// Longer than any name; keeps the work on a runaway one small.
+constexpr std::size_t max_name_bytes = 64;
+
+template <typename Row>
+using NameIndex = std::unordered_map<std::string, const Row*>;
+
+template <typename Row>
+const Row* look_up(const NameIndex<Row>& index, std::string_view name) {
+  const auto found = index.find(to_upper(name.substr(0, max_name_bytes)));
+  return found == index.end() ? nullptr : found->second;
+}
+
+bool is_family(std::string_view pattern) { return pattern.back() == 'x' || pattern.back() == 'n'; }
+
+bool fits_pattern(std::string_view name, std::string_view pattern) {
+  if (name.front() != pattern.front()) return false;
+  if (pattern == "PROGRAM") return name.starts_with("PROG") && pattern.starts_with(name);
+  if (!is_family(pattern)) return name == pattern;
+  const std::string_view stem = pattern.substr(0, pattern.size() - 1);
+  const std::string_view tail =
+      pattern.back() == 'n' ? "0123456789" : "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ";
+  return name.size() > stem.size() && name.starts_with(stem) &&
+         name.find_first_not_of(tail, stem.size()) == std::string_view::npos;
+}
+
+}  // namespace
+
+const Setting* find_setting(std::string_view name) {
+  static const auto index = [] {
+    NameIndex<Setting> names;
+    for (const Setting& row : setting_table()) names.emplace(to_upper(row.name), &row);
+    return names;
+  }();
+  return look_up(index, name);
+}
+
+const Parameter* find_parameter(std::string_view name) {
+  static const auto index = [] {
+    NameIndex<Parameter> names;
+    for (const Parameter& row : parameter_table()) {
+      const std::size_t shortest = (row.short_form.empty() ? row.name : row.short_form).size();
+      for (std::size_t length = shortest; length <= row.name.size(); ++length) {
+        names.emplace(row.name.substr(0, length), &row);
+      }
+    }
+    return names;
+  }();
+  return look_up(index, name);
+}
+
+bool is_unused_parameter(std::string_view name) {
+  if (name.empty() || name.size() > max_name_bytes) return false;
+  const std::string upper = to_upper(name);
+  return std::ranges::any_of(
+      unused_parameters(), [&](std::string_view pattern) { return fits_pattern(upper, pattern); });
+}
+
+std::string unknown_parameter_text(std::string_view name) {
+  if (const Setting* setting = find_setting(name)) {
+    return fmt::format("{} is a setting; put it on an ADACSH card, or in --set", setting->name);
+  }
+  std::vector<std::string_view> names;
+  for (const Parameter& row : parameter_table()) names.push_back(row.name);
+  for (const std::string_view pattern : unused_parameters()) {
+    if (!is_family(pattern)) names.push_back(pattern);
+  }
+  return fmt::format("{} is no ADARUN parameter; {}", cited(name),
+                     suggestion(name, names, "docs/parameters.md lists them"));
+}
+
+std::string unknown_setting_text(std::string_view name) {
+  if (const Parameter* parameter = find_parameter(name)) {
+    return fmt::format("{} is an ADARUN parameter; put it on an ADARUN card, or in --card",
+                       parameter->name);
+  }
+  std::vector<std::string_view> names;
+  for (const Setting& row : setting_table()) names.push_back(row.name);
+  return fmt::format("{} is no ADACSH setting; {}", cited(name),
+                     suggestion(name, names, "docs/parameters.md lists them"));
+}
+
+}  // namespace adacsh::parser
