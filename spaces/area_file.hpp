@@ -1,0 +1,28 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "adacsh/base/result.hpp"
+
+namespace adacsh::spaces {
+
+/// The open file behind a shared area. It does not own the descriptor.
+struct AreaFile {
+  int fd = -1;
+  std::uint64_t bytes = 0;
+  std::string place;        ///< The file system, for messages.
+  std::string_view remedy;  ///< For a full one.
+
+  /// Gives the file its size, if the file system has that much free, but takes no room yet.
+  Result<> set_size() const;
+  /// For a file on tmpfs: takes its room, as huge pages if it can, through its `mapping`.
+  Result<> back_in_memory(std::span<std::byte> mapping) const;
+  /// The error for too little room, with need, have and remedy.
+  std::unexpected<Error> full() const;
+};
+
+}  // namespace adacsh::spaces

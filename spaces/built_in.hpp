@@ -1,0 +1,23 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+
+#include "adacsh/cache/space.hpp"
+
+namespace adacsh::spaces {
+
+using NewArea = Result<std::unique_ptr<Area>>;
+
+// `Space::allocate` for each built-in space. `unit_bytes` is from 1 to `max_unit_bytes`. An error's
+// text calls the area "it"; the registry says which is meant.
+
+NewArea allocate_dataspace(std::uint64_t unit_bytes);
+NewArea allocate_extended(std::uint64_t unit_bytes);
+NewArea allocate_hiperspace(const std::filesystem::path& directory, std::uint64_t unit_bytes);
+NewArea allocate_virtual64(std::uint64_t unit_bytes);
+NewArea allocate_l64(std::uint64_t unit_bytes);
+NewArea allocate_g64(std::uint64_t unit_bytes);
+
+}  // namespace adacsh::spaces

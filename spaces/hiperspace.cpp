@@ -1,0 +1,167 @@
+#include <fcntl.h>
+#include <libpmem2.h>
+#include <linux/magic.h>
+#include <sys/stat.h>
+#include <sys/vfs.h>
+
+#include <algorithm>
+#include <array>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/available_memory.hpp"
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+#include "adacsh/base/unique_fd.hpp"
+#include "adacsh/device/whole_transfer.hpp"
+#include "spaces/area_file.hpp"
+#include "spaces/built_in.hpp"
+#include "spaces/pages.hpp"
+
+namespace adacsh::spaces {
+namespace {
+
+struct DeletePmem2Map {
+  void operator()(pmem2_map* map) const { pmem2_map_delete(&map); }
+};
+using Pmem2Map = std::unique_ptr<pmem2_map, DeletePmem2Map>;
+
+std::span<std::byte> mapped_bytes(const Pmem2Map& map) {
+  return {static_cast<std::byte*>(pmem2_map_get_address(map.get())), pmem2_map_get_size(map.get())};
+}
+
+class Hiperspace final : public Area {
+ public:
+  Hiperspace(Pmem2Map map, std::uint64_t bytes, std::string shortfall)
+      : map_(std::move(map)),
+        bytes_(mapped_bytes(map_).first(bytes)),
+        page_bytes_(prevailing_page_bytes(bytes_)),
+        copy_(pmem2_get_memcpy_fn(map_.get())),
+        // On an ordinary file a flush is a disk write, and the blocks need not outlast the process.
+        // On persistent memory the copy ends with a fence, which orders its non-temporal stores.
+        copy_flags_(pmem2_map_get_store_granularity(map_.get()) == PMEM2_GRANULARITY_PAGE
+                        ? PMEM2_F_MEM_NOFLUSH
+                        : 0),
+        shortfall_(std::move(shortfall)) {}
+
+  std::span<std::byte> bytes() const override { return bytes_; }
+  std::uint64_t page_bytes() const override { return page_bytes_; }
+  std::string shortfall() const override { return shortfall_; }
+  void store(std::byte* to, std::span<const std::byte> block) override {
+    copy_(to, block.data(), block.size(), copy_flags_);
+  }
+
+ private:
+  Pmem2Map map_;
+  std::span<std::byte> bytes_;
+  std::uint64_t page_bytes_;
+  pmem2_memcpy_fn copy_;
+  unsigned copy_flags_;
+  std::string shortfall_;
+};
+
+Result<UniqueFd> create_unnamed_file(const std::filesystem::path& directory) {
+  UniqueFd fd(::open(directory.c_str(), O_TMPFILE | O_EXCL | O_RDWR | O_CLOEXEC, 0600));
+  if (!fd && errno == EOPNOTSUPP) {
+    std::string name = directory / "adacsh-unnamed-XXXXXX";
+    fd = UniqueFd(::mkostemp(name.data(), O_CLOEXEC));
+    if (fd) ::unlink(name.c_str());
+  }
+  if (fd) return fd;
+  const int code = errno;
+  return fail(code,
+              fmt::format("cannot create a file in {}: {}; set hiperspace_dir to a writable "
+                          "directory",
+                          printable(directory.native()), std::generic_category().message(code)));
+}
+
+enum class Medium : std::uint8_t {
+  tmpfs,
+  dax,
+  disk,
+  /// Room cannot be set aside, so a store through a shared mapping could raise SIGBUS at any time.
+  unreserved,
+};
+
+/// Sets the file's room aside on a disk or on persistent memory.
+Result<Medium> reserve_room(const AreaFile& file) {
+  constexpr std::uint32_t zfs = 0x2fc12fc1;
+  constexpr std::uint32_t bcachefs = 0xca451a4e;
+  constexpr std::array<std::uint32_t, 4> copy_on_write{BTRFS_SUPER_MAGIC, F2FS_SUPER_MAGIC, zfs,
+                                                       bcachefs};
+  struct statfs file_system{};
+  if (::fstatfs(file.fd, &file_system) != 0) return Medium::unreserved;
+  const auto type = static_cast<std::uint32_t>(file_system.f_type);
+  if (type == TMPFS_MAGIC) return Medium::tmpfs;
+  if (std::ranges::count(copy_on_write, type) > 0) return Medium::unreserved;
+
+  if (uninterrupted([&] { return ::fallocate(file.fd, 0, 0, static_cast<off_t>(file.bytes)); }) !=
+      0) {
+    if (errno == ENOSPC || errno == EDQUOT) return file.full();
+    return Medium::unreserved;
+  }
+  struct statx status{};
+  ::statx(file.fd, "", AT_EMPTY_PATH, 0, &status);
+  return (status.stx_attributes & STATX_ATTR_DAX) != 0 ? Medium::dax : Medium::disk;
+}
+
+Result<Pmem2Map> map_with_pmem2(const AreaFile& file, pmem2_sharing_type sharing) {
+  pmem2_config* config = nullptr;
+  pmem2_source* source = nullptr;
+  pmem2_map* map = nullptr;
+  int status = pmem2_config_new(&config);
+  if (status == 0)
+    status = pmem2_config_set_required_store_granularity(config, PMEM2_GRANULARITY_PAGE);
+  if (status == 0) status = pmem2_config_set_sharing(config, sharing);
+  if (status == 0) status = pmem2_source_from_fd(&source, file.fd);
+  if (status == 0) status = pmem2_map_new(&map, config, source);
+  pmem2_source_delete(&source);
+  pmem2_config_delete(&config);
+  if (status == 0) return Pmem2Map(map);
+  return fail(
+      status > PMEM2_E_UNKNOWN ? -status : EIO,
+      fmt::format("libpmem2 cannot map {} in {}: {}; set hiperspace_dir to another directory",
+                  format_bytes(file.bytes), file.place, pmem2_errormsg()));
+}
+
+Result<> back_hiperspace(const AreaFile& file, Medium medium, std::span<std::byte> mapping) {
+  switch (medium) {
+    case Medium::tmpfs:
+      return file.back_in_memory(mapping);
+    case Medium::dax:
+      advise(mapping, Paging::huge);
+      return populate(mapping, Touch::write);
+    case Medium::disk:
+      return back_with_memory(mapping, Paging::huge, Touch::read);
+    case Medium::unreserved:
+      return back_with_memory(mapping, Paging::base, Touch::write);
+  }
+  std::unreachable();
+}
+
+}  // namespace
+
+/// A file without a name, mapped by libpmem2.
+NewArea allocate_hiperspace(const std::filesystem::path& directory, std::uint64_t unit_bytes) {
+  const std::uint64_t bytes = area_bytes(SpaceType::hiperspace, unit_bytes);
+  ADACSH_TRY(available_address_space(MappingKind::shared).require(bytes, "it"));
+  const UniqueFd fd = ADACSH_TRY(create_unnamed_file(directory));
+  const AreaFile file{fd.get(), round_up(bytes, base_page_bytes()), printable(directory.native()),
+                      "free space there, set hiperspace_dir to another directory"};
+  ADACSH_TRY(file.set_size());
+  const Medium medium = ADACSH_TRY(reserve_room(file));
+  const bool in_file = medium != Medium::unreserved;
+  Pmem2Map map = ADACSH_TRY(map_with_pmem2(file, in_file ? PMEM2_SHARED : PMEM2_PRIVATE));
+  ADACSH_TRY(back_hiperspace(file, medium, mapped_bytes(map)));
+
+  std::string shortfall;
+  if (!in_file) {
+    shortfall = fmt::format(
+        "the HIPERSPACE area is in private memory: the file system of {} cannot set room aside for "
+        "it; set hiperspace_dir to a directory on ext4, XFS or tmpfs",
+        file.place);
+  }
+  return std::make_unique<Hiperspace>(std::move(map), bytes, std::move(shortfall));
+}
+
+}  // namespace adacsh::spaces

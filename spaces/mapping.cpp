@@ -1,0 +1,32 @@
+#include "spaces/mapping.hpp"
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/units.hpp"
+#include "spaces/pages.hpp"
+
+namespace adacsh::spaces {
+
+Result<Mapping> reserve_addresses(std::uint64_t bytes) {
+  const std::uint64_t alignment = transparent_page_bytes();
+  const std::uint64_t kept = round_up(bytes, base_page_bytes());
+  void* const start =
+      ::mmap(nullptr, kept + alignment, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (start == MAP_FAILED) return mapping_refused(errno, bytes);
+
+  const auto address = reinterpret_cast<std::uintptr_t>(start);
+  const Mapping before(start, round_up(address, alignment) - address);
+  std::byte* const aligned = static_cast<std::byte*>(start) + before.bytes().size();
+  const Mapping after(aligned + kept, alignment - before.bytes().size());
+  return Mapping(aligned, kept);
+}
+
+std::unexpected<Error> mapping_refused(int code, std::uint64_t bytes) {
+  return fail(code,
+              fmt::format("the kernel refused to map {}: {}; check the free memory, ulimit -v "
+                          "and vm.max_map_count",
+                          format_bytes(bytes), std::generic_category().message(code)));
+}
+
+}  // namespace adacsh::spaces
