@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "adacsh/base/geometry.hpp"
+#include "adacsh/base/result.hpp"
 
 namespace adacsh::sim {
 
@@ -26,5 +27,8 @@ struct Description {
   PerComponent<std::uint64_t> blocks;
   std::vector<DataSetDescription> data_sets;  ///< By component, then RABN.
 };
+
+/// Reads the control block of the database in `directory`, and nothing else.
+Result<Description> describe_database(const std::filesystem::path& directory);
 
 }  // namespace adacsh::sim

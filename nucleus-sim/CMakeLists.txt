@@ -1,0 +1,1 @@
+adacsh_library(adacsh_nucleus adacsh_core)

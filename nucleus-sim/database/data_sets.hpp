@@ -1,0 +1,30 @@
+#pragma once
+
+#include <array>
+#include <filesystem>
+#include <span>
+#include <vector>
+
+#include "nucleus-sim/data_set_stack.hpp"
+#include "nucleus-sim/database/control_block.hpp"
+
+namespace adacsh::sim {
+
+/// The blocks by whose stamps a data set is known. One is enough, so that damage to a block is a
+/// verify error and does not hide the data set.
+constexpr std::array<Rabn, 3> landmarks(RabnRange data_set) {
+  return {data_set.first, data_set.first + data_set.blocks() / 2, data_set.last};
+}
+
+/// The path of DDASSOR1, which holds the control block. Fails if the directory has none.
+Result<std::filesystem::path> find_associator(const std::filesystem::path& directory);
+
+/// Opens the data sets that the directory has. The first is DDASSOR1.
+Result<std::vector<OpenDataSet>> open_data_sets(const std::filesystem::path& directory,
+                                                bool direct_io);
+
+/// Fails unless `sets` are those of the control block, each whole and in its place.
+Result<BlockStore> match_data_sets(const std::filesystem::path& directory,
+                                   const ControlBlock& control, std::span<const OpenDataSet> sets);
+
+}  // namespace adacsh::sim

@@ -1,0 +1,149 @@
+#include "nucleus-sim/nucleus.hpp"
+
+#include <array>
+#include <cerrno>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/try.hpp"
+#include "nucleus-sim/run/step_runner.hpp"
+#include "nucleus-sim/run/work_parts.hpp"
+
+namespace adacsh::sim {
+namespace {
+
+Result<> check_against_deck(const ControlBlock& control, const NucleusSettings& settings) {
+  if (settings.device_type.value_or(control.device_type) != control.device_type) {
+    return fail(EINVAL, fmt::format("the deck says DEVICE={0}, but the database is on device type "
+                                    "{1}; write DEVICE={1}, or define one with --device {0}",
+                                    *settings.device_type, control.device_type));
+  }
+  if (control.database_id != 0 && control.database_id != settings.database_id) {
+    return fail(EINVAL, fmt::format("the deck is for DBID={0}, but this is database {1}; write "
+                                    "DBID={1}, or name the right directory",
+                                    settings.database_id, control.database_id));
+  }
+  if (settings.threads < 1 || settings.threads > max_nucleus_threads) {
+    return fail(EINVAL, fmt::format("NT={} is out of range; give 1 to {}", settings.threads,
+                                    max_nucleus_threads));
+  }
+  return {};
+}
+
+struct ResettableCounter {
+  Counters::Counter Counters::* running;
+  std::uint64_t NucleusStatistics::* shown;
+};
+constexpr std::array<ResettableCounter, 7> resettable_counters{{
+    {&Counters::commands, &NucleusStatistics::commands},
+    {&Counters::logical_reads, &NucleusStatistics::logical_reads},
+    {&Counters::pool_misses, &NucleusStatistics::pool_misses},
+    {&Counters::pool_writes, &NucleusStatistics::pool_writes},
+    {&Counters::pool_evictions, &NucleusStatistics::pool_evictions},
+    {&Counters::work_reads, &NucleusStatistics::work_reads},
+    {&Counters::work_writes, &NucleusStatistics::work_writes},
+}};
+
+}  // namespace
+
+struct Nucleus::State {
+  explicit State(std::shared_ptr<Database> opened)
+      : database(std::move(opened)), restarted(!database->record().ended), verifier(*database) {}
+
+  std::shared_ptr<Database> database;
+  const bool restarted;
+  Description description;
+  WorkParts work;
+  std::shared_ptr<SystemClock> clock;
+  Counters counters;
+  Counters at_reset;
+  Verifier verifier;
+  RunControl control;
+  std::unique_ptr<Session> session;  // Its timer thread reads the counters, so it goes first.
+  std::optional<StepRunner> steps;
+  bool running = false;  // Between `begin_run` and `end_run`.
+};
+
+Nucleus::Nucleus(std::unique_ptr<State> state) : state_(std::move(state)) {}
+Nucleus::~Nucleus() = default;
+
+Result<std::unique_ptr<Nucleus>> Nucleus::open(const std::filesystem::path& directory,
+                                               Settings settings, NucleusHost host) {
+  auto state = std::make_unique<State>(
+      ADACSH_TRY(Database::open(directory, settings.direct_io, host.stack)));
+  const ControlBlock& control = state->database->control();
+  ADACSH_TRY(check_against_deck(control, settings.nucleus));
+  state->description = control.describe(directory);
+  state->work = ADACSH_TRY(divide_work(control.blocks().work, settings.nucleus));
+  state->clock = host.clock ? std::move(host.clock) : std::make_shared<SystemClock>();
+
+  settings.nucleus.device_type = control.device_type;
+  const NucleusSettings own = settings.nucleus;
+  Host session_host{
+      .geometry = control.geometry(),
+      .data_sets = state->database->store().data_sets(),
+      .spaces = std::move(host.spaces),
+      .work_parts = state->work,
+      .files = state->database,
+      .reports_evictions = true,
+      .logical_reads = [&counters = state->counters] { return counters.logical_reads.load(); },
+      .on_event = std::move(host.on_event),
+      .clock = state->clock};
+  state->session = ADACSH_TRY(Session::open(std::move(settings), std::move(session_host)));
+  const RunContext context{*state->database, *state->session, state->verifier, state->control,
+                           state->counters};
+  state->steps.emplace(context, own, state->work, *state->clock);
+  return std::unique_ptr<Nucleus>(new Nucleus(std::move(state)));
+}
+
+Result<> Nucleus::run(const Script& script, std::uint64_t seed, const CommandHandler& on_command) {
+  RunControl& control = state_->control;
+  if (!state_->running && control.may_go_on()) {
+    ADACSH_TRY(control.note(state_->database->begin_run()));
+    state_->running = true;
+  }
+  for (const Step& step : script) {
+    Result<> done = state_->steps->run(step, seed, on_command);
+    if (done) continue;
+    if (!RunControl::is_interruption(done.error())) return done;
+    break;
+  }
+  return control.failure();
+}
+
+Result<> Nucleus::end() {
+  if (state_->running && state_->control.note(state_->steps->end())) state_->running = false;
+  ADACSH_TRY(state_->control.failure());
+  return state_->verifier.outcome();
+}
+
+void Nucleus::stop(Stop how) { state_->control.stop(how); }
+Stop Nucleus::stop_requested() const { return state_->control.stop_requested(); }
+
+NucleusStatistics Nucleus::statistics() const {
+  const PerComponent<IoStatistics> io = state_->session->statistics().io;
+  NucleusStatistics statistics{.verify_errors = state_->verifier.errors(),
+                               .pool_blocks = state_->counters.pool_blocks,
+                               .dirty_blocks = state_->counters.dirty_blocks};
+  for (const auto [running, shown] : resettable_counters) {
+    const std::uint64_t base = state_->at_reset.*running;  // Read first, so it is never the larger.
+    statistics.*shown = state_->counters.*running - base;
+  }
+  const std::uint64_t device_reads = std::max<std::uint64_t>(io.asso.reads + io.data.reads, 1);
+  statistics.buffer_efficiency =
+      static_cast<double>(statistics.logical_reads) / static_cast<double>(device_reads);
+  return statistics;
+}
+
+void Nucleus::reset_counters() {
+  for (const ResettableCounter counter : resettable_counters) {
+    state_->at_reset.*counter.running = (state_->counters.*counter.running).load();
+  }
+}
+
+Session& Nucleus::session() { return *state_->session; }
+const Description& Nucleus::database() const { return state_->description; }
+WorkParts Nucleus::work_parts() const { return state_->work; }
+bool Nucleus::restarted() const { return state_->restarted; }
+
+}  // namespace adacsh::sim

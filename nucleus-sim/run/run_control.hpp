@@ -1,0 +1,55 @@
+#pragma once
+
+#include <atomic>
+#include <mutex>
+#include <optional>
+
+#include "adacsh/base/result.hpp"
+#include "nucleus-sim/nucleus.hpp"
+
+namespace adacsh::sim {
+
+/// Tells every thread of the nucleus when to give up: at a stop, or at the first failure.
+class RunControl {
+ public:
+  void stop(Stop how) {
+    Stop seen = stop_;
+    while (seen < how && !stop_.compare_exchange_weak(seen, how)) {
+    }
+  }
+  Stop stop_requested() const { return stop_; }
+
+  /// An interruption, once commands are to end. It unwinds them as an error does, but has no code.
+  Result<> may_go_on() const { return unless(Stop::orderly); }
+  /// The same for the writing that ends a run, which an orderly stop allows.
+  Result<> may_write() const { return unless(Stop::immediate); }
+
+  static bool is_interruption(const Error& error) { return error.code == 0 && error.text.empty(); }
+
+  /// Keeps the first failure, and passes `result` on. An interruption is no failure.
+  Result<> note(Result<> result) {
+    if (result || is_interruption(result.error())) return result;
+    const std::scoped_lock lock(mutex_);
+    if (!failed_.exchange(true)) failure_ = result;
+    return result;
+  }
+
+  Result<> failure() const {
+    const std::scoped_lock lock(mutex_);
+    return failure_;
+  }
+
+ private:
+  Result<> unless(Stop how) const {
+    if (stop_ >= how || failed_) return std::unexpected(Error{});
+    return {};
+  }
+
+  static_assert(std::atomic<Stop>::is_always_lock_free, "signal handlers call stop");
+  std::atomic<Stop> stop_ = Stop::none;
+  std::atomic<bool> failed_ = false;
+  mutable std::mutex mutex_;
+  Result<> failure_;
+};
+
+}  // namespace adacsh::sim
