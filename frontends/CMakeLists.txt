@@ -1,7 +1,7 @@
 find_package(CLI11 REQUIRED)
 pkg_check_modules(libedit REQUIRED IMPORTED_TARGET libedit)
 
-adacsh_library(adacsh_frontends adacsh_core adacsh_parser adacsh_operator)
+adacsh_library(adacsh_frontends adacsh_core adacsh_spaces adacsh_parser adacsh_operator adacsh_nucleus)
 target_link_libraries(adacsh_frontends PRIVATE CLI11::CLI11 PkgConfig::libedit)
 target_compile_definitions(adacsh_frontends PRIVATE ADACSH_VERSION="${PROJECT_VERSION}")
 

@@ -4,6 +4,9 @@ int main(int argc, char** argv) {
   using namespace adacsh::cli;
   const std::vector<Subcommand> subcommands{
       check_subcommand(),
+      define_subcommand(),
+      run_subcommand(),
+      opr_subcommand(),
   };
   return static_cast<int>(run_command_line(subcommands, argc, argv));
 }

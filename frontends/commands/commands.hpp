@@ -5,5 +5,8 @@
 namespace adacsh::cli {
 
 Subcommand check_subcommand();
+Subcommand define_subcommand();
+Subcommand run_subcommand();
+Subcommand opr_subcommand();
 
 }  // namespace adacsh::cli

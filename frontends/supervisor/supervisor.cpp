@@ -106,11 +106,11 @@ void Supervisor::announce(const Job& job) {
   journal_->echo(opr::diagnostic_listing(deck_, parser::Severity::warning));
   if (deck_.errors > 0) {
     journal_->say(opr::Message::deck_errors,
-                  fmt::format("The cards have {}; going on without the faulty entries",
+                  fmt::format("the cards have {}; going on without the faulty entries",
                               opr::diagnostic_counts(deck_)));
   }
-  journal_->say(opr::Message::started, "Session started: " + job.description);
-  if (listener_) journal_->say(opr::Message::console_ready, "Console at " + options_.console);
+  journal_->say(opr::Message::started, "session started: " + job.description);
+  if (listener_) journal_->say(opr::Message::console_ready, "console at " + options_.console);
 }
 
 Exit Supervisor::conclude(opr::Report statistics, Result<> outcome) {
@@ -125,10 +125,10 @@ Exit Supervisor::conclude(opr::Report statistics, Result<> outcome) {
     if (outcome) outcome = written;
   }
   if (outcome) {
-    journal_->say(opr::Message::ended, halted_ ? "Session halted" : "Session ended");
+    journal_->say(opr::Message::ended, halted_ ? "session halted" : "session ended");
   } else {
     std::ranges::replace(outcome.error().text, '\n', ' ');
-    journal_->say(opr::Message::failed, "Session failed: " + outcome.error().text);
+    journal_->say(opr::Message::failed, "session failed: " + outcome.error().text);
   }
   return journal_->drain() && outcome ? Exit::done : Exit::failed;
 }

@@ -18,7 +18,7 @@ namespace adacsh::cli {
 
 /// What a subcommand does with its session.
 struct Job {
-  /// Follows "Session started: " in the first message.
+  /// Follows "session started: " in the first message.
   std::string description;
   /// Files that DDPRINT must not overwrite, besides the deck.
   std::vector<std::filesystem::path> files_in_use;

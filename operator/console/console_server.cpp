@@ -5,6 +5,8 @@
 
 #include <cerrno>
 
+#include "adacsh/base/thread.hpp"
+
 namespace adacsh::opr {
 namespace {
 
@@ -20,7 +22,7 @@ void limit_waits(int socket) {
 ConsoleServer::ConsoleServer(std::unique_ptr<UnixListener> listener, Handler handler)
     : listener_(std::move(listener)),
       handler_(std::move(handler)),
-      acceptor_([this](const std::stop_token& stop) { accept_until(stop); }) {}
+      acceptor_(start_thread([this](const std::stop_token& stop) { accept_until(stop); })) {}
 
 ConsoleServer::~ConsoleServer() {
   acceptor_.request_stop();

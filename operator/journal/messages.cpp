@@ -38,6 +38,10 @@ constexpr auto catalogue = std::to_array<MessageRow>({
     {Message::output_lost, "CSH10W",
      "The reader of the console or DDPRINT fell 16 MiB behind, so output was left out.",
      "Read the output faster, or send it to a file."},
+    {Message::restarted, "CSH11W",
+     "The session before this one ended by HALT, a kill or an I/O error. Updates that were only in "
+     "its buffer pool are lost.",
+     "End sessions with ADAEND."},
     {Message::area_shortfall, "CSH20W",
      "An area is not what its space type promises: it has smaller pages, say. It is used all the "
      "same.",

@@ -22,6 +22,7 @@ enum class Message : std::uint8_t {
   command_refused,
   ddprint_failed,
   output_lost,
+  restarted,
   area_shortfall,
   area_timed_out,
   range_outside,

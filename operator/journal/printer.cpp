@@ -7,13 +7,15 @@
 #include <climits>
 #include <utility>
 
+#include "adacsh/base/thread.hpp"
+
 namespace adacsh::opr {
 
 Printer::Printer(int fd, std::string name, Hooks hooks)
     : fd_(fd),
       name_(std::move(name)),
       hooks_(std::move(hooks)),
-      writer_([this](const std::stop_token& stop) { write_until(stop); }) {}
+      writer_(start_thread([this](const std::stop_token& stop) { write_until(stop); })) {}
 
 Printer::~Printer() { std::ignore = drain(); }
 

@@ -15,7 +15,7 @@
 namespace adacsh::opr {
 
 /// Writes text to a descriptor on a thread of its own, so that a slow reader holds up nobody.
-/// Thread-safe. The process must ignore SIGPIPE.
+/// Thread-safe.
 class Printer {
  public:
   static constexpr std::size_t max_waiting_bytes = 16 * mib;

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <optional>
+#include <stop_token>
+#include <string>
+
+#include "frontends/cli/line_input.hpp"
+#include "nucleus-sim/script.hpp"
+
+namespace adacsh::cli {
+
+/// The steps of a run: the built-in ones, those of a file, or those of a pipe as they arrive.
+class Workload {
+ public:
+  /// An empty `path` is the built-in workload. A file is read and checked whole.
+  static Result<Workload> open(const std::string& path, sim::ScriptContext context);
+
+  /// None after the last steps, or once `stop` is requested.
+  Result<std::optional<sim::Script>> next(const std::stop_token& stop);
+
+ private:
+  sim::ScriptContext context_;
+  std::optional<LineInput> input_;
+  std::optional<sim::Script> ready_;
+};
+
+}  // namespace adacsh::cli
