@@ -8,5 +8,16 @@ target_compile_definitions(adacsh_frontends PRIVATE ADACSH_VERSION="${PROJECT_VE
 # CLI11 runs once, and optimising it takes longer than all the rest.
 set_source_files_properties(cli/command_line.cpp PROPERTIES COMPILE_OPTIONS -O0)
 
+pkg_check_modules(fuse3 IMPORTED_TARGET fuse3)
+if(fuse3_FOUND)
+  target_link_libraries(adacsh_frontends PRIVATE PkgConfig::fuse3)
+  target_compile_definitions(adacsh_frontends PRIVATE FUSE_USE_VERSION=35)
+  set(unbuilt fuse/absent.cpp)
+else()
+  file(GLOB unbuilt fuse/*.cpp)
+  list(FILTER unbuilt EXCLUDE REGEX "/absent\\.cpp$")
+endif()
+set_source_files_properties(${unbuilt} PROPERTIES HEADER_FILE_ONLY ON)
+
 add_executable(adacsh main.cpp)
 target_link_libraries(adacsh PRIVATE adacsh_frontends)

@@ -7,6 +7,7 @@ int main(int argc, char** argv) {
       define_subcommand(),
       run_subcommand(),
       opr_subcommand(),
+      serve_subcommand(),
   };
   return static_cast<int>(run_command_line(subcommands, argc, argv));
 }

@@ -8,6 +8,7 @@
 
 #include "adacsh/base/address.hpp"
 #include "adacsh/base/clock.hpp"
+#include "adacsh/base/geometry.hpp"
 #include "adacsh/base/units.hpp"
 #include "adacsh/cache/access.hpp"
 #include "adacsh/cache/space.hpp"
@@ -121,6 +122,8 @@ struct Settings {
   std::string hiperspace_dir;
   /// Whether data sets are opened with O_DIRECT.
   bool direct_io = true;
+  /// The blocks of served volumes.
+  BlockGeometry volume_geometry;
   CacheLocation engine;
   friend bool operator==(const Settings&, const Settings&) = default;
 };

@@ -8,5 +8,6 @@ Subcommand check_subcommand();
 Subcommand define_subcommand();
 Subcommand run_subcommand();
 Subcommand opr_subcommand();
+Subcommand serve_subcommand();
 
 }  // namespace adacsh::cli

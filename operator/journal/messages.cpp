@@ -70,6 +70,25 @@ constexpr auto catalogue = std::to_array<MessageRow>({
     {Message::write_down_failed, "CSH28E",
      "Work blocks that are held only in memory could not be written to Work. They stay in memory.",
      "Repair the Work data set or make room for it, then enter CFLUSH."},
+    {Message::ready, "CSH30I", "Clients can reach the volumes at the places given.", "Nothing."},
+    {Message::volume_served, "CSH31I", "A volume is served, under the file number given.",
+     "Use that number in CFILE and CFSTAT."},
+    {Message::request_failed, "CSH32E",
+     "A request failed, and its client got an error. A volume reports at most one in ten seconds.",
+     "Check the origin. After a failed flush, restart."},
+    {Message::client_trouble, "CSH33W",
+     "An NBD client was dropped or turned away. Other clients go on. At most one is reported in "
+     "ten seconds.",
+     "Check the client, or close connections that are not needed."},
+    {Message::stale_mount, "CSH34W",
+     "An adacsh that was killed had left its mount behind, and it was removed.",
+     "Detach the loop devices that were attached to its files, and attach them anew."},
+    {Message::mount_lost, "CSH35W",
+     "The directory of `--mount` was unmounted. If no NBD socket is served, the session ends.",
+     "Restart to mount it again."},
+    {Message::notify_failed, "CSH36W",
+     "The service manager could not be told that the server is ready or stopping.",
+     "Check NOTIFY_SOCKET."},
 });
 
 constexpr bool rows_follow_the_enum() {

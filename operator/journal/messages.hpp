@@ -32,6 +32,13 @@ enum class Message : std::uint8_t {
   released,
   demand_enabled,
   write_down_failed,
+  ready,
+  volume_served,
+  request_failed,
+  client_trouble,
+  stale_mount,
+  mount_lost,
+  notify_failed,
 };
 
 struct MessageRow {

@@ -1,0 +1,77 @@
+#include "frontends/exports/export.hpp"
+
+#include <cerrno>
+
+#include <fmt/core.h>
+
+namespace adacsh::exports {
+
+Export::Lease::Lease(const Lease& other) : owner_(other.owner_) {
+  const std::scoped_lock lock(owner_->mutex_);
+  ++owner_->leases_;
+}
+
+Export::Lease::~Lease() {
+  if (!owner_) return;
+  const std::scoped_lock lock(owner_->mutex_);
+  if (--owner_->leases_ == 0) owner_->unused_.notify_all();
+}
+
+void Export::Lease::start(const Operation& operation,
+                          std::move_only_function<void(int)> done) const {
+  Export& target = *owner_;
+  target.workers_->start([&target, operation, done = std::move(done)]() mutable {
+    Result<> result = target.run(operation);
+    if (result && operation.then_flush) result = target.volume_->flush();
+    if (result) return done(0);
+    target.failures_.add(
+        fmt::format("Volume {}: {}", target.description_.name, result.error().text));
+    done(result.error().code != 0 ? result.error().code : EIO);
+  });
+}
+
+Export::Export(Description description, std::unique_ptr<Volume> volume, LineSink on_failure)
+    : description_(std::move(description)),
+      volume_(std::move(volume)),
+      failures_(std::move(on_failure)) {}
+
+std::optional<Export::Lease> Export::lease() {
+  const std::scoped_lock lock(mutex_);
+  if (closing_.stop_requested()) return std::nullopt;
+  ++leases_;
+  return Lease(shared_from_this());
+}
+
+Result<> Export::close() {
+  closing_.request_stop();
+  {
+    std::unique_lock lock(mutex_);
+    unused_.wait(lock, [&] { return leases_ == 0; });
+  }
+  workers_.reset();
+  return std::exchange(volume_, nullptr)->flush();
+}
+
+Result<> Export::run(const Operation& operation) {
+  const ByteOffset offset = operation.offset;
+  const std::uint64_t bytes = operation.bytes;
+  switch (operation.kind) {
+    case Operation::Kind::read:
+      return volume_->read_as(operation.access, offset, {operation.data, bytes});
+    case Operation::Kind::write:
+      return volume_->write(offset, {operation.data, bytes});
+    case Operation::Kind::zero:
+      return volume_->zero(offset, bytes, Zeroing::keep_allocated);
+    case Operation::Kind::punch:
+      return volume_->zero(offset, bytes, Zeroing::may_deallocate);
+    case Operation::Kind::trim:
+      return volume_->trim(offset, bytes);
+    case Operation::Kind::prefetch:
+      return volume_->prefetch(offset, bytes);
+    case Operation::Kind::flush:
+      return volume_->flush();
+  }
+  std::unreachable();
+}
+
+}  // namespace adacsh::exports

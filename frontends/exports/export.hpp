@@ -1,0 +1,101 @@
+#pragma once
+
+#include <condition_variable>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <span>
+#include <stop_token>
+#include <string>
+
+#include "adacsh/session/volume.hpp"
+#include "frontends/exports/complaints.hpp"
+#include "frontends/exports/workers.hpp"
+
+namespace adacsh::exports {
+
+/// Of each volume, so that a slow origin holds up no other.
+inline constexpr std::size_t max_workers = 64;
+
+/// A request that may wait for the origin.
+struct Operation {
+  enum class Kind : std::uint8_t { read, write, zero, punch, trim, prefetch, flush };
+
+  Kind kind{};
+  ByteOffset offset{};
+  std::uint64_t bytes = 0;
+  std::byte* data = nullptr;  ///< Of a read or write.
+  Access access = Access::random;
+  bool then_flush = false;
+};
+
+/// What clients are told of a volume.
+struct Description {
+  std::string name;
+  std::uint64_t serial = 0;  ///< From 1. Unlike names and file numbers, never used again.
+  FileNumber file{};
+  std::string origin;
+  std::uint64_t size_bytes = 0;
+  std::uint32_t block_bytes = 0;
+  bool read_only = false;
+};
+
+/// A volume that is open to clients. Every call may come from any thread.
+class Export : public std::enable_shared_from_this<Export> {
+ public:
+  /// Keeps the volume open: `close` waits until every lease is gone.
+  class Lease {
+   public:
+    Lease(const Lease& other);
+    Lease(Lease&&) = default;
+    ~Lease();
+
+    const Description& description() const { return owner_->description_; }
+    /// Tells the holder to finish its requests and give up the lease.
+    std::stop_token closing() const { return owner_->closing_.get_token(); }
+
+    /// As `Volume::read_cached`.
+    std::size_t read_cached(Access access, ByteOffset offset, std::span<std::byte> into) const {
+      return owner_->volume_->read_cached(access, offset, into);
+    }
+
+    /// Runs `operation` on a worker, which then calls `done` with 0 or an errno value. A lease
+    /// and the operation's data must last until then.
+    void start(const Operation& operation, std::move_only_function<void(int)> done) const;
+
+   private:
+    friend Export;
+    explicit Lease(std::shared_ptr<Export> owner) : owner_(std::move(owner)) {}
+    std::shared_ptr<Export> owner_;
+  };
+
+  /// `on_failure` hears of requests that the volume failed.
+  Export(Description description, std::unique_ptr<Volume> volume, LineSink on_failure);
+
+  const Description& description() const { return description_; }
+
+  /// None once `close` has begun.
+  std::optional<Lease> lease();
+
+  /// Not during or after `close`.
+  Result<> flush() { return volume_->flush(); }
+
+  /// Ends the clients, flushes, and gives up the volume even if that fails. Call it once.
+  Result<> close();
+
+ private:
+  Result<> run(const Operation& operation);
+
+  const Description description_;
+  std::unique_ptr<Volume> volume_;
+  Complaints failures_;
+  std::stop_source closing_;
+  std::mutex mutex_;
+  std::condition_variable unused_;
+  std::size_t leases_ = 0;
+  std::optional<Workers> workers_{max_workers};
+};
+
+}  // namespace adacsh::exports

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "frontends/exports/export.hpp"
+
+namespace adacsh::exports {
+
+/// The volumes that clients can find. Every call may come from any thread, and none waits for I/O.
+class Table {
+ public:
+  explicit Table(LineSink on_failure = {}) : on_failure_(std::move(on_failure)) {}
+
+  /// `name` must be free and not empty.
+  std::shared_ptr<Export> add(std::string name, std::unique_ptr<Volume> volume,
+                              std::uint32_t block_bytes);
+
+  /// Hides the export from new clients. Closing it is up to the caller.
+  void remove(const Export& gone);
+
+  /// Null if there is none. The empty name stands for the first name that was ever added, so that
+  /// a client that comes back never finds another volume in its place.
+  std::shared_ptr<Export> find(std::string_view name) const;
+  std::shared_ptr<Export> find_serial(std::uint64_t serial) const;
+
+  /// By serial.
+  std::vector<std::shared_ptr<Export>> all() const;
+
+ private:
+  const LineSink on_failure_;
+  mutable std::mutex mutex_;
+  std::vector<std::shared_ptr<Export>> exports_;
+  std::string default_name_;
+  std::uint64_t last_serial_ = 0;
+};
+
+}  // namespace adacsh::exports

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <memory>
+
+#include "frontends/exports/table.hpp"
+
+namespace adacsh::fusefs {
+
+/// A directory in which each export is a file that only this user can open. Destruction finishes
+/// the requests in flight and unmounts; files that are still open then fail.
+class Mount {
+ public:
+  virtual ~Mount() = default;
+
+  /// Absolute.
+  virtual const std::filesystem::path& directory() const = 0;
+};
+
+struct MountEvents {
+  std::function<void()> stale_mount_removed;
+  /// Somebody else unmounted the directory. Called on the mount's thread.
+  std::function<void()> lost;
+};
+
+/// `directory` must be empty, and is made if it is missing. `table` must outlive the mount. Fails
+/// with ENOTSUP in a build without libfuse3.
+Result<std::unique_ptr<Mount>> mount(const std::filesystem::path& directory,
+                                     const exports::Table& table, MountEvents events);
+
+}  // namespace adacsh::fusefs

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+
+#include "adacsh/base/units.hpp"
+
+namespace adacsh::nbd {
+
+struct Limits {
+  std::size_t connections = 256;
+  std::chrono::milliseconds handshake_time{10'000};
+  /// What a client that is being ended gets, after its last request is done, to take the replies.
+  std::chrono::milliseconds farewell_time{3'000};
+  /// Of one connection: requests under way and replies that the client has not taken. At either
+  /// limit the server reads no further request from it.
+  std::size_t requests_in_flight = 256;
+  std::size_t bytes_in_flight = 64 * mib;
+};
+
+}  // namespace adacsh::nbd

@@ -1,0 +1,173 @@
+#include "frontends/nbd/link.hpp"
+
+#include <poll.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+
+namespace adacsh::nbd {
+namespace {
+
+/// A batch goes out at this size, so that the client works on it while the next one is made.
+constexpr std::size_t full_batch_bytes = 64 * kib;
+
+bool nothing_in_flight(const Outbox::Load& load) { return load.running + load.queued == 0; }
+
+}  // namespace
+
+Link::Link(UniqueFd socket, exports::Wakeup wakeup, const Limits& limits)
+    : socket_(std::move(socket)),
+      wakeup_(std::move(wakeup)),
+      limits_(limits),
+      outbox_(socket_.get(), wakeup_),
+      deadline_(Steady::now() + limits.handshake_time) {}
+
+void Link::finish() {
+  hand_over_batch();
+  if (!deadline_) deadline_ = Steady::now() + limits_.farewell_time;
+  while (true) {
+    const Outbox::Load load = outbox_.watch();
+    if (nothing_in_flight(load) || (!wait(load, false) && load.running == 0)) return;
+  }
+}
+
+void Link::end_handshake() {
+  in_handshake_ = false;
+  if (!stopping_) deadline_.reset();
+}
+
+void Link::stop() {
+  stop_requested_ = true;
+  wakeup_.ring();
+}
+
+bool Link::receive_next(std::span<std::byte> into) {
+  return (!unread_.empty() || refill(true)) && receive(into);
+}
+
+bool Link::receive(std::span<std::byte> into) {
+  while (true) {
+    into = into.subspan(consume(into));
+    if (into.empty()) return true;
+    if (into.size() < input_.bytes().size() / 2) {
+      if (!refill(false)) return false;
+      continue;
+    }
+    const std::size_t received = read_socket(into, false);  // Spares a large payload one copy.
+    if (received == 0) return false;
+    consumed_bytes_ += received;
+    into = into.subspan(received);
+  }
+}
+
+bool Link::skip(std::uint64_t bytes) {
+  while (bytes > 0) {
+    if (unread_.empty() && !refill(false)) return false;
+    const std::size_t skipped = std::min<std::uint64_t>(bytes, unread_.size());
+    unread_ = unread_.subspan(skipped);
+    consumed_bytes_ += skipped;
+    bytes -= skipped;
+  }
+  return true;
+}
+
+std::span<std::byte> Link::claim(std::size_t bytes) {
+  const bool full = batch_bytes_ >= full_batch_bytes || batch_bytes_ + bytes > max_claim_bytes;
+  if (full && !send_batch()) return {};
+  return batch_.bytes().subspan(batch_bytes_, bytes);
+}
+
+bool Link::send(std::span<const std::byte> bytes) {
+  if (bytes.empty()) return true;
+  const std::span<std::byte> room = claim(bytes.size());
+  if (room.empty()) return false;
+  std::ranges::copy(bytes, room.begin());
+  commit(bytes.size());
+  return true;
+}
+
+bool Link::await_room(std::size_t bytes) {
+  if (has_room(outbox_.load(), bytes)) return true;
+  hand_over_batch();
+  while (true) {
+    const Outbox::Load load = outbox_.watch();
+    if (has_room(load, bytes)) return true;
+    if (!wait(load, false)) return false;
+  }
+}
+
+bool Link::refill(bool between_requests) {
+  unread_ = input_.bytes().first(read_socket(input_.bytes(), between_requests));
+  return !unread_.empty();
+}
+
+/// The count of bytes; 0 at the end.
+std::size_t Link::read_socket(std::span<std::byte> into, bool between_requests) {
+  if (!send_batch()) return 0;
+  while (true) {
+    const Outbox::Load load = stopping_ ? outbox_.watch() : outbox_.load();
+    const bool last_look = stopping_ && between_requests && nothing_in_flight(load);
+    if (last_look ? Steady::now() >= *deadline_ : !wait(load, true)) return 0;
+    const ssize_t received = ::recv(socket_.get(), into.data(), into.size(), MSG_DONTWAIT);
+    if (received >= 0) return received;
+    if (last_look || (errno != EAGAIN && errno != EINTR)) return 0;
+  }
+}
+
+std::size_t Link::consume(std::span<std::byte> into) {
+  const std::size_t bytes = std::min(into.size(), unread_.size());
+  std::copy_n(unread_.data(), bytes, into.data());
+  unread_ = unread_.subspan(bytes);
+  consumed_bytes_ += bytes;
+  return bytes;
+}
+
+bool Link::has_room(const Outbox::Load& load, std::size_t bytes) const {
+  return nothing_in_flight(load) || (load.running + load.queued < limits_.requests_in_flight &&
+                                     load.bytes + bytes <= limits_.bytes_in_flight);
+}
+
+void Link::hand_over_batch() {
+  if (batch_bytes_ > 0 && !outbox_.send(batch_, std::exchange(batch_bytes_, 0))) backed_up_ = true;
+}
+
+bool Link::send_batch() {
+  hand_over_batch();
+  return !std::exchange(backed_up_, false) || await_room(max_claim_bytes);
+}
+
+/// Waits for input if asked, or for a change in the outbox, whose queue it moves on.
+bool Link::wait(const Outbox::Load& load, bool for_input) {
+  int timeout_ms = -1;
+  if (deadline_) {
+    // Time spent on the origin is not the client's.
+    if (load.running > 0) deadline_ = Steady::now() + limits_.farewell_time;
+    const auto left = std::chrono::ceil<std::chrono::milliseconds>(*deadline_ - Steady::now());
+    if (left.count() <= 0) return false;
+    timeout_ms = static_cast<int>(left.count());
+  }
+  const auto events =
+      static_cast<short>((for_input ? POLLIN : 0) | (load.queued > 0 ? POLLOUT : 0));
+  // A hang-up is reported unasked, and would turn a wait for workers into a spin.
+  std::array watched{pollfd{events != 0 ? socket_.get() : -1, events},
+                     pollfd{wakeup_.fd(), POLLIN}};
+  if (::poll(watched.data(), watched.size(), timeout_ms) < 0) return errno == EINTR;
+
+  if (load.queued > 0) outbox_.resume();
+  if (watched[1].revents != 0) wakeup_.clear();
+  if (stop_requested_ && !stopping_) notice_stop();
+  if (deadline_ && load.running > 0) deadline_ = Steady::now() + limits_.farewell_time;
+  return true;
+}
+
+void Link::notice_stop() {
+  stopping_ = true;
+  int waiting_bytes = 0;
+  ::ioctl(socket_.get(), FIONREAD, &waiting_bytes);
+  bytes_before_stop_ = consumed_bytes_ + unread_.size() + waiting_bytes;
+  deadline_ = Steady::now();
+  if (!in_handshake_) *deadline_ += limits_.farewell_time;
+}
+
+}  // namespace adacsh::nbd

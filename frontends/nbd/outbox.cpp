@@ -1,0 +1,92 @@
+#include "frontends/nbd/outbox.hpp"
+
+#include <sys/socket.h>
+
+#include "adacsh/device/whole_transfer.hpp"
+
+namespace adacsh::nbd {
+
+bool Outbox::send(AlignedBuffer& buffer, std::size_t bytes) {
+  const std::scoped_lock lock(mutex_);
+  if (queue_.empty()) {
+    const std::size_t sent = transmit({}, buffer.bytes().first(bytes));
+    if (sent == bytes) return true;
+    front_sent_bytes_ = sent;
+  }
+  const std::size_t capacity = buffer.bytes().size();
+  queue_.push_back({.buffer = std::exchange(buffer, AlignedBuffer(capacity)), .body_bytes = bytes});
+  ++load_.queued;
+  load_.bytes += capacity;
+  send_queue();
+  return false;
+}
+
+void Outbox::announce(const Message& message) {
+  const std::scoped_lock lock(mutex_);
+  ++load_.running;
+  load_.bytes += message.held_bytes();
+}
+
+void Outbox::deliver(Message message) {
+  // Ringing too happens under the lock: after it, the connection may be gone.
+  const std::scoped_lock lock(mutex_);
+  --load_.running;
+  ++load_.queued;
+  queue_.push_back(std::move(message));
+  send_queue();
+  if (std::exchange(watched_, false) || !queue_.empty()) wakeup_.ring();
+}
+
+void Outbox::resume() {
+  const std::scoped_lock lock(mutex_);
+  send_queue();
+}
+
+Outbox::Load Outbox::load() const {
+  const std::scoped_lock lock(mutex_);
+  return load_;
+}
+
+Outbox::Load Outbox::watch() {
+  const std::scoped_lock lock(mutex_);
+  watched_ = true;
+  return load_;
+}
+
+/// The count of bytes that are done with: sent, or dropped.
+std::size_t Outbox::transmit(std::span<const std::byte> head, std::span<const std::byte> body) {
+  if (!broken_) {
+    std::array parts{iovec{const_cast<std::byte*>(head.data()), head.size()},
+                     iovec{const_cast<std::byte*>(body.data()), body.size()}};
+    const msghdr message{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
+    const ssize_t sent =
+        uninterrupted([&] { return ::sendmsg(socket_, &message, MSG_DONTWAIT | MSG_NOSIGNAL); });
+    if (sent >= 0) return sent;
+    if (errno == EAGAIN) return 0;
+    broken_ = true;
+    ::shutdown(socket_, SHUT_WR);  // A client that is still there must not wait for ever.
+  }
+  return head.size() + body.size();
+}
+
+void Outbox::send_queue() {
+  while (!queue_.empty()) {
+    const Message& message = queue_.front();
+    std::span<const std::byte> head;
+    std::span<const std::byte> body;
+    if (message.header) head = *message.header;
+    if (message.buffer) body = message.buffer->bytes().first(message.body_bytes);
+
+    const std::size_t head_sent = std::min(front_sent_bytes_, head.size());
+    front_sent_bytes_ +=
+        transmit(head.subspan(head_sent), body.subspan(front_sent_bytes_ - head_sent));
+    if (front_sent_bytes_ < head.size() + body.size()) return;
+
+    front_sent_bytes_ = 0;
+    --load_.queued;
+    load_.bytes -= message.held_bytes();
+    queue_.pop_front();
+  }
+}
+
+}  // namespace adacsh::nbd

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cstddef>
+#include <deque>
+#include <mutex>
+#include <optional>
+#include <span>
+
+#include "adacsh/base/aligned_buffer.hpp"
+#include "frontends/exports/wakeup.hpp"
+#include "frontends/nbd/request.hpp"
+
+namespace adacsh::nbd {
+
+/// Bytes for the client: the header, if any, then the start of `buffer`.
+struct Message {
+  std::optional<ReplyHeader> header;
+  std::optional<AlignedBuffer> buffer;
+  std::size_t body_bytes = 0;
+
+  std::size_t held_bytes() const { return buffer ? buffer->bytes().size() : 0; }
+};
+
+/// The sending half of a connection, and its account of what is in flight. No call waits for the
+/// client, so one that stalls holds no worker: what the socket does not take is queued for the
+/// connection's thread. Once sending has failed, messages are dropped.
+class Outbox {
+ public:
+  struct Load {
+    std::size_t running = 0;  ///< Announced and not yet delivered.
+    std::size_t queued = 0;
+    std::size_t bytes = 0;  ///< Held by both kinds.
+  };
+
+  /// `wakeup` rings when a delivery leaves something queued.
+  Outbox(int socket, const exports::Wakeup& wakeup) : socket_(socket), wakeup_(wakeup) {}
+
+  /// Sends the first `bytes` of `buffer`. False if some had to be queued, and `buffer` replaced.
+  bool send(AlignedBuffer& buffer, std::size_t bytes);
+
+  /// Counts a message that a worker will `deliver`. The outbox must last until then.
+  void announce(const Message& message);
+  void deliver(Message message);
+
+  /// Sends as much of the queue as the socket takes.
+  void resume();
+
+  Load load() const;
+  /// As `load`, and the next delivery rings.
+  Load watch();
+
+ private:
+  std::size_t transmit(std::span<const std::byte> head, std::span<const std::byte> body);
+  void send_queue();
+
+  const int socket_;
+  const exports::Wakeup& wakeup_;
+  mutable std::mutex mutex_;
+  std::deque<Message> queue_;
+  std::size_t front_sent_bytes_ = 0;
+  Load load_;
+  bool watched_ = false;
+  bool broken_ = false;
+};
+
+}  // namespace adacsh::nbd

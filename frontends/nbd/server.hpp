@@ -1,0 +1,49 @@
+#pragma once
+
+#include <atomic>
+#include <list>
+#include <memory>
+#include <thread>
+#include <vector>
+
+#include "frontends/exports/table.hpp"
+#include "frontends/exports/wakeup.hpp"
+#include "frontends/nbd/limits.hpp"
+
+namespace adacsh::nbd {
+
+/// Accepts NBD clients and gives each a thread. Destruction stops accepting, finishes the requests
+/// in flight and closes the connections.
+class Server {
+ public:
+  /// `listeners` are listening stream sockets. They and `table` must outlive the server.
+  /// `on_trouble` hears of clients that were turned away or dropped.
+  static Result<std::unique_ptr<Server>> start(std::vector<int> listeners,
+                                               const exports::Table& table,
+                                               exports::LineSink on_trouble, Limits limits = {});
+
+ private:
+  struct Client {
+    std::atomic<bool> negotiated = false;
+    std::atomic<bool> finished = false;
+    std::jthread thread;
+  };
+
+  Server(std::vector<int> listeners, const exports::Table& table, exports::LineSink on_trouble,
+         Limits limits, exports::Wakeup wakeup);
+
+  void accept_clients(const std::stop_token& stop);
+  void accept_from(int listener);
+  bool make_room();
+  void admit(UniqueFd socket);
+
+  const std::vector<int> listeners_;
+  const exports::Table& table_;
+  const Limits limits_;
+  const exports::Wakeup wakeup_;
+  exports::Complaints trouble_;
+  std::list<Client> clients_;  ///< Oldest first. Only the acceptor touches the list.
+  std::jthread acceptor_;
+};
+
+}  // namespace adacsh::nbd

@@ -1,0 +1,42 @@
+#include "frontends/serve/origin.hpp"
+
+#include <cerrno>
+#include <filesystem>
+#include <fstream>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+#include "adacsh/device/file_device.hpp"
+
+namespace adacsh::serve {
+namespace {
+
+/// A loop device takes no lock on its file, so only the kernel's list tells of a mounted image.
+/// Paths are compared, because looking at the other files could hang on a dead server.
+Result<> check_no_loop_device(const std::filesystem::path& origin) {
+  std::error_code unknown;
+  const std::string wanted = std::filesystem::canonical(origin, unknown).native() + '\n';
+  for (const auto& device : std::filesystem::directory_iterator("/sys/block", unknown)) {
+    std::string backing_file;
+    std::getline(std::ifstream(device.path() / "loop/backing_file"), backing_file, '\0');
+    if (backing_file != wanted) continue;
+    return fail(EBUSY, fmt::format("cannot open {0}: it is mounted or attached through /dev/{1}, "
+                                   "which would write behind the cache; unmount it, and detach it "
+                                   "with losetup -d /dev/{1}",
+                                   printable(origin.native()), device.path().filename().native()));
+  }
+  return {};
+}
+
+}  // namespace
+
+Result<std::shared_ptr<Device>> open_origin(const VolumeSpec& volume, const Settings& settings) {
+  std::shared_ptr<Device> device = ADACSH_TRY(open_file_device(
+      volume.origin, {.read_only = volume.read_only, .direct = settings.direct_io}));
+  ADACSH_TRY(check_no_loop_device(volume.origin));
+  return device;
+}
+
+}  // namespace adacsh::serve

@@ -1,0 +1,170 @@
+#include "frontends/serve/serve.hpp"
+
+#include <sys/prctl.h>
+#include <sys/resource.h>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+#include "frontends/cli/standard_streams.hpp"
+#include "frontends/serve/endpoints.hpp"
+#include "frontends/serve/origin.hpp"
+#include "frontends/serve/systemd.hpp"
+#include "frontends/serve/volume_commands.hpp"
+#include "frontends/supervisor/supervisor.hpp"
+#include "spaces/registry.hpp"
+
+namespace adacsh::serve {
+namespace {
+
+/// Both steps only help, so a failure is ignored. Threads that start later inherit them.
+void prepare_to_serve_blocks() {
+  // Memory reclaim must not wait for a file system that waits for this process.
+  ::prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
+  rlimit files{};
+  if (::getrlimit(RLIMIT_NOFILE, &files) != 0) return;
+  files.rlim_cur = files.rlim_max;
+  ::setrlimit(RLIMIT_NOFILE, &files);
+}
+
+Result<parser::DeckOptions> implied_cards(const Options& options) {
+  parser::DeckOptions implied{.cache_by_default = true};
+  if (options.session.ram_bytes) {
+    const auto last = std::min<std::size_t>(options.volumes.size(), number(max_file_number));
+    implied.extra_cards = ADACSH_TRY(
+        parser::ram_cards_for_volumes(*options.session.ram_bytes, static_cast<FileNumber>(last)));
+  }
+  return implied;
+}
+
+/// `--ram` caches everything, so a volume that is added later gets what it gives the first.
+Result<std::optional<FileDefinition>> definition_by_ram(const parser::DeckOptions& implied) {
+  const parser::Deck deck = ADACSH_TRY(parser::parse_deck({}, {}, implied));
+  if (deck.settings.files.empty()) return std::nullopt;
+  return deck.settings.files.front();
+}
+
+Volumes::Opener opener_for(const Options& options, const Settings& settings) {
+  return [&](VolumeSpec volume) -> Result<std::shared_ptr<Device>> {
+    std::error_code absent;
+    const auto directory = std::filesystem::canonical(volume.origin, absent).parent_path();
+    if (std::filesystem::equivalent(directory, options.mount, absent)) {
+      return fail(ELOOP, fmt::format("{} lies in the directory of --mount; keep the two apart",
+                                     printable(volume.origin)));
+    }
+    volume.read_only |= options.read_only;
+    return open_origin(volume, settings);
+  };
+}
+
+exports::LineSink sink_for(opr::Journal& journal, opr::Message message) {
+  return [&journal, message](const std::string& line) { journal.say(message, line); };
+}
+
+/// The parts of one run, in the order in which they start.
+class Service {
+ public:
+  Service(const Options& options, cli::Supervisor& supervisor)
+      : options_(options), supervisor_(supervisor), journal_(supervisor.journal()) {}
+
+  Result<> open_volumes(std::optional<FileDefinition> default_definition) {
+    const Settings& settings = supervisor_.settings();
+    session_ = ADACSH_TRY(Session::open(settings, {.geometry = {.data = settings.volume_geometry},
+                                                   .spaces = SpaceRegistry(settings).provider(),
+                                                   .on_event = supervisor_.event_sink(),
+                                                   .clock = supervisor_.clock()}));
+    volumes_.emplace(*session_, Volumes::Setup{opener_for(options_, settings), default_definition,
+                                               sink_for(journal_, opr::Message::request_failed)});
+    for (const VolumeSpec& volume : options_.volumes) ADACSH_TRY(volumes_->add(volume));
+    return {};
+  }
+
+  Result<> open_endpoints(std::vector<UniqueFd> activated_sockets) {
+    mount_only_ = activated_sockets.empty() && options_.socket.empty() && !options_.listen;
+    const auto stale = [this] {
+      journal_.say(opr::Message::stale_mount, "Removed the dead mount at " + options_.mount);
+    };
+    const auto lost = [this] {
+      journal_.say(opr::Message::mount_lost, options_.mount + " was unmounted");
+      if (mount_only_) no_way_in_.request_stop();
+    };
+    endpoints_ = ADACSH_TRY(
+        Endpoints::open(options_, std::move(activated_sockets), volumes_->table(),
+                        {sink_for(journal_, opr::Message::client_trouble), {stale, lost}}));
+    return {};
+  }
+
+  Result<cli::Exit> run() {
+    const std::size_t count = options_.volumes.size();
+    cli::Job job{.description = fmt::format("{} volume{}", count, count == 1 ? "" : "s"),
+                 .controls = {.statistics = [this] { return volume_report(*volumes_); },
+                              .commands = volume_commands(*volumes_)},
+                 .work = [this](const opr::Dispatcher& dispatcher) { return work(dispatcher); }};
+    for (const VolumeSpec& volume : options_.volumes) job.files_in_use.emplace_back(volume.origin);
+    return supervisor_.run(*session_, std::move(job));
+  }
+
+ private:
+  Result<> work(const opr::Dispatcher& dispatcher) {
+    const Result<> accepting = endpoints_->accept_clients();
+    if (accepting) {
+      const std::stop_callback on_no_way_in(
+          no_way_in_.get_token(), [&] { dispatcher.end(opr::Ending::orderly, "Unmounted"); });
+      report_readiness();
+      supervisor_.wait_for_end();
+      notify("STOPPING=1");
+    }
+    endpoints_.reset();
+    const Result<> flushed = volumes_->finish();
+    return flushed ? accepting : flushed;
+  }
+
+  void report_readiness() {
+    for (const auto& volume : volumes_->table().all()) {
+      journal_.say(opr::Message::volume_served, describe(volume->description()));
+    }
+    journal_.say(opr::Message::ready, "Ready: " + endpoints_->description());
+    notify("READY=1");
+  }
+
+  void notify(std::string_view state) {
+    const Result<> sent = notify_service_manager(state);
+    if (!sent) journal_.say(opr::Message::notify_failed, sent.error().text);
+  }
+
+  const Options& options_;
+  cli::Supervisor& supervisor_;
+  opr::Journal& journal_;
+  bool mount_only_ = false;
+  std::stop_source no_way_in_;
+  std::unique_ptr<Session> session_;
+  std::optional<Volumes> volumes_;
+  std::unique_ptr<Endpoints> endpoints_;
+};
+
+}  // namespace
+
+Result<cli::Exit> serve(const Options& options, opr::Format format) {
+  std::vector<UniqueFd> activated = ADACSH_TRY(take_activated_sockets());
+  if (activated.empty() && options.socket.empty() && !options.listen && options.mount.empty()) {
+    cli::complain(
+        "clients need a way in: give --socket PATH, --listen HOST:PORT or --mount DIR; see "
+        "'adacsh serve --help'");
+    return cli::Exit::usage;
+  }
+  prepare_to_serve_blocks();
+
+  const parser::DeckOptions implied = ADACSH_TRY(implied_cards(options));
+  const std::optional<FileDefinition> default_definition = ADACSH_TRY(definition_by_ram(implied));
+  parser::Deck deck = ADACSH_TRY(cli::load_deck(options.session, implied));
+  const auto supervisor =
+      ADACSH_TRY(cli::Supervisor::open(options.session, format, std::move(deck)));
+
+  Service service(options, *supervisor);
+  ADACSH_TRY(service.open_volumes(default_definition));
+  ADACSH_TRY(service.open_endpoints(std::move(activated)));
+  return service.run();
+}
+
+}  // namespace adacsh::serve

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "adacsh/base/result.hpp"
+
+namespace adacsh::serve {
+
+struct VolumeSpec {
+  std::string name;
+  std::string origin;
+  bool read_only = false;
+};
+
+/// `[NAME=]ORIGIN[,ro]`. What stands before the first `=` is a name unless it has `/` or `:`.
+/// Without one, the name is the last part of the origin.
+Result<VolumeSpec> parse_volume_spec(std::string_view text);
+
+}  // namespace adacsh::serve

@@ -1,0 +1,91 @@
+#include "frontends/serve/volumes.hpp"
+
+#include <algorithm>
+#include <cerrno>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+
+namespace adacsh::serve {
+
+Volumes::Volumes(Session& session, Setup setup)
+    : session_(session), setup_(std::move(setup)), table_(setup_.on_failure) {}
+
+Result<exports::Description> Volumes::add(const VolumeSpec& volume) {
+  const std::scoped_lock lock(mutex_);
+  ADACSH_TRY(check_not_finished());
+  if (table_.find(volume.name)) {
+    return fail(EEXIST, fmt::format("there is a volume named {} already; give this one another "
+                                    "name, as NAME={}",
+                                    volume.name, printable(volume.origin)));
+  }
+  std::shared_ptr<Device> origin = ADACSH_TRY(setup_.open(volume));
+  std::unique_ptr<Volume> cached = ADACSH_TRY(session_.attach(std::move(origin)));
+  ADACSH_TRY(define_file(cached->file()));
+  const std::uint32_t block_bytes = session_.settings().volume_geometry.block_bytes;
+  return table_.add(volume.name, std::move(cached), block_bytes)->description();
+}
+
+Result<exports::Description> Volumes::remove(std::string_view which) {
+  const std::scoped_lock lock(mutex_);
+  ADACSH_TRY(check_not_finished());
+  const std::shared_ptr<exports::Export> volume = find(which);
+  if (!volume) {
+    return fail(ENOENT, fmt::format("no volume has the name or file number '{}'; VLIST shows them",
+                                    printable(which)));
+  }
+  table_.remove(*volume);
+  const Result<> closed = volume->close();
+  if (closed) return volume->description();
+  failed_flushes_.push_back(closed.error());
+  return fail(closed.error().code, fmt::format("volume {} is no longer served, but {}",
+                                               volume->description().name, closed.error().text));
+}
+
+Result<> Volumes::finish() {
+  const std::scoped_lock lock(mutex_);
+  finished_ = true;
+  for (const auto& volume : table_.all()) {
+    const Result<> flushed = volume->flush();
+    if (!flushed) failed_flushes_.push_back(flushed.error());
+  }
+  if (failed_flushes_.empty()) return {};
+  Error all{failed_flushes_.front().code};
+  for (const Error& error : failed_flushes_)
+    all.text += (all.text.empty() ? "" : "; ") + error.text;
+  return std::unexpected(all);
+}
+
+Result<> Volumes::check_not_finished() const {
+  if (finished_) return fail(ESHUTDOWN, "the session is ending");
+  return {};
+}
+
+Result<> Volumes::define_file(FileNumber file) {
+  if (!setup_.default_definition) return {};
+  const std::vector<FileDefinition> defined = session_.settings().files;
+  if (std::ranges::find(defined, file, &FileDefinition::file) != defined.end()) return {};
+  FileDefinition definition = *setup_.default_definition;
+  definition.file = file;
+  ADACSH_TRY(session_.command(AddFiles{{definition}}));
+  return {};
+}
+
+std::shared_ptr<exports::Export> Volumes::find(std::string_view which) const {
+  if (which.empty()) return nullptr;  // The table would give the default export.
+  if (auto named = table_.find(which)) return named;
+  for (const auto& volume : table_.all()) {
+    if (std::to_string(number(volume->description().file)) == which) return volume;
+  }
+  return nullptr;
+}
+
+std::string describe(const exports::Description& volume) {
+  return fmt::format("Volume {} is file {}: {}, {}{}", volume.name, number(volume.file),
+                     volume.origin, format_bytes(volume.size_bytes),
+                     volume.read_only ? ", read-only" : "");
+}
+
+}  // namespace adacsh::serve
