@@ -73,7 +73,9 @@ ExtraCard card_option(std::string_view text) {
 
 ExtraCard set_option(std::string_view text, std::string_view source) {
   std::string card = "ADACSH ";
-  for (text = trim(text); !text.empty();) {
+  // An empty option, perhaps a script's unset variable, must be an error and not an empty card.
+  text = trim(text).empty() ? "=" : trim(text);
+  while (!text.empty()) {
     card += requoted(take_setting(text));
     if (take_sign(text, ',')) card += ',';
     take_blanks(text);

@@ -1,8 +1,8 @@
 #include "parser/wording.hpp"
 
 #include <algorithm>
+#include <array>
 #include <numeric>
-#include <utility>
 #include <vector>
 
 #include "adacsh/base/text.hpp"
@@ -53,12 +53,13 @@ std::string_view nearest_name(std::string_view text, std::span<const std::string
   if (text.size() < 2 || text.size() > max_cited_columns) return {};
   const std::string typed = to_upper(text);
   const std::size_t most_edits = (typed.size() + 1) / 3;
-  std::pair<std::size_t, std::size_t> best{most_edits + 1, 0};
+  std::array<std::size_t, 3> best{most_edits + 1};
   std::string_view nearest;
   for (const std::string_view name : names) {
     const std::vector<std::size_t> edits = edits_to_prefixes(typed, to_upper(name));
     // Leaving off the end of a name counts as one edit.
-    const std::pair cost{std::min(edits.back(), std::ranges::min(edits) + 1), edits.back()};
+    const std::size_t to_prefix = std::ranges::min(edits);
+    const std::array cost{std::min(edits.back(), to_prefix + 1), to_prefix, edits.back()};
     if (cost < best) {
       best = cost;
       nearest = name;

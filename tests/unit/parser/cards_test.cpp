@@ -1,0 +1,184 @@
+#include "decks.hpp"
+
+namespace adacsh::parser {
+namespace {
+
+// `entries` so placed that they end in `column`.
+std::string ending_in(std::size_t column, std::string_view entries) {
+  return fmt::format("ADARUN {:>{}}", entries, column - 7);
+}
+
+TEST_CASE("an error keeps what came before it on the card, and the next card") {
+  const Deck deck = deck_of("ADARUN CRETRY=61,CMAXCSPS=17,CDEMAND=2\nADARUN CWORK2FAC=9,CACHE=YES");
+  CHECK(said(deck) == "1:27 out-of-range");
+  CHECK(deck.errors == 1);
+  CHECK(deck.settings.tuning.retry == Seconds{61});
+  CHECK(deck.settings.max_areas == 8);
+  CHECK(deck.settings.tuning.demand_level == 0);
+  CHECK(deck.settings.work2_percent == 9);
+}
+
+TEST_CASE("a diagnostic shows its card with a caret") {
+  CHECK(render(deck_of("*\nADARUN\tNT=9,CRTERY=80").diagnostics.at(0)) ==
+        "deck:2:13: error: 'CRTERY' is no ADARUN parameter; did you mean CRETRY? [unknown-name]\n"
+        "  ADARUN NT=9,CRTERY=80\n"
+        "              ^~~~~~\n");
+}
+
+TEST_CASE("columns count characters, and a card's control characters are not passed on") {
+  const Deck deck = deck_of("ADACSH hiperspace_dir=/größe,x\x1B[2J=1");
+  CHECK(said(deck) == "1:30 unknown-name");
+  CHECK(deck.diagnostics[0].caret == std::string(29, ' ') + "^~~~~");
+  CHECK_LACKS(render(deck.diagnostics[0]), "\x1B");
+}
+
+TEST_CASE("each slip of syntax has its place and its remedy") {
+  struct Slip {
+    std::string card, place, remedy;
+  };
+  for (const Slip& slip : std::vector<Slip>{
+           {"ADARUN CACHE", "1:13 bad-syntax", "CACHE=value"},
+           {"ADARUN CACHE = YES", "1:13 bad-syntax", "without blanks"},
+           {"ADARUN CACHE= YES", "1:14 bad-syntax", "without blanks"},
+           {"ADARUN CDATAD=", "1:15 bad-syntax", "no value"},
+           {"ADARUN SVC=", "1:12 bad-syntax", "no value"},
+           {"ADARUN NT=6,,CM=2", "1:13 bad-syntax", "one comma"},
+           {"ADARUN =6", "1:8 bad-syntax", "name is missing"},
+           {"ADARUN CDEMAND=1,500", "1:18 bad-syntax", "without commas"},
+           {"ADARUN CEXCLUDE=PHYS,LOGI", "1:22 bad-syntax", "'/'"},
+           {"ADARUN CFILE=(4, 2)", "1:14 bad-syntax", "parentheses"},
+           {"ADARUN CFILE=(4)x", "1:14 bad-syntax", "parentheses"},
+           {"ADARUN CFILE=()", "1:15 bad-syntax", "file number"},
+           {"ADARUN CFILE=(4,DATA)", "1:17 bad-syntax", "class comes second"},
+           {"ADARUN CFILE=(4,1,A,D,X)", "1:23 bad-syntax", "four terms"},
+           {"ADARUN CXFILE=(4,1,A)", "1:18 bad-syntax", "no class"},
+           {"ADARUN CXFILE=(4,,A,D)", "1:21 bad-syntax", "no space"},
+           {"ADARUN CXCLUDE=PHYS", "1:8 unknown-name", "did you mean CEXCLUDE?"},
+           {"ADARUN CACTV=YES", "1:8 unknown-name", "did you mean CACTIVATE?"},
+           {"ADARUN CF=3", "1:8 unknown-name", "did you mean CFILE?"},
+           {"ADARUN QQQQQ=3", "1:8 unknown-name", "lists them"},
+           {"ADARUN CEXCLUDE=FINND", "1:17 bad-value", "did you mean FIND?"},
+           {"ADARUN CWORKS=HYPERSPACE", "1:15 bad-value", "did you mean HIPERSPACE?"},
+           {"ADARUN CSTORAGE=AUTO", "1:17 bad-value", "DATASPACE"},
+           {"ADARUN replacement=lru", "1:8 unknown-name", "ADACSH card"},
+           {"ADACSH CACHE=YES", "1:8 unknown-name", "ADARUN card"},
+           {"ADACSH direct-io=no", "1:8 unknown-name", "did you mean direct_io?"},
+           {"ADACSH hiperspace_dir='/a b", "1:23 bad-syntax", "quote"},
+           {"\tADARUN NT=6", "1:2 not-a-card", "column 1"},
+           {" * remark", "1:2 not-a-card", "column 1"},
+           {"ADARUNNT=6", "1:1 not-a-card", "blank after"},
+           {"       NT=6", "1:8 not-a-card", "not continued"},
+           {"# remark", "1:1 not-a-card", "* for a comment"},
+       }) {
+    CAPTURE(slip.card);
+    const Deck deck = deck_of(slip.card);
+    CHECK(said(deck) == slip.place);
+    CHECK_HAS(only_text(deck), slip.remedy);
+  }
+}
+
+TEST_CASE("comments, JCL, blank lines and empty cards say nothing") {
+  const Deck deck =
+      deck_of("//J JOB\n* ADARUN NT=9\n\n \t\nADARUN\nADACSH \n/*\n//\n" + std::string(72, ' ') +
+              "SEQ00010\n" + fmt::format("{:72}A-1", "ADARUN"));
+  CHECK(said(deck) == "");
+  CHECK(deck.settings == Settings{});
+}
+
+TEST_CASE("a remark is ignored, with a warning if it looks like more of the card") {
+  CHECK(said(adarun("NT=6 threads, was NT=4")) == "");
+  CHECK(said(adarun("NT=6 SPEED=HIGH")) == "");
+  CHECK(said(adarun("CDATAD=1-5 2024 tuning")) == "");
+  CHECK(said(adarun("NT=6\u00A0remark")) == "");
+  CHECK(said(adarun("NT=6,  cm=3")) == "1:15 entry-in-remark");
+  CHECK(said(adarun("NT=6 ,CM=3")) == "1:14 entry-in-remark");
+  CHECK(said(adarun("CDATAD=1-5, 8-9")) == "1:20 entry-in-remark");
+  CHECK(said(adarun("CDATAD=1 - 5")) == "1:17 entry-in-remark");
+  CHECK(said(deck_of("ADACSH direct_io=no placement=read")) == "1:21 entry-in-remark");
+  CHECK(adarun("NT=6, CM=3").settings.max_areas == 8);
+}
+
+TEST_CASE("columns 73 to 80 are a sequence field") {
+  for (const char* field : {"", " ", ",", "00004500", "NUC00450", "00004500   ", " ANY-THING"}) {
+    CAPTURE(field);
+    const Deck deck = deck_of(ending_in(72, "CRETRY=75") + field);
+    CHECK(said(deck) == "");
+    CHECK(deck.settings.tuning.retry == Seconds{75});
+  }
+  CHECK(said(adarun(fmt::format("{:65}{}", "CDATAD=4-8", "0450"))) == "");
+}
+
+TEST_CASE("an entry past column 72 is never cut short") {
+  for (const char* rest : {"0", "0000450", "000004500", "0000A500", "ABCDEFGH"}) {
+    CAPTURE(rest);
+    const Deck deck = deck_of(ending_in(72, "NT=7,CRETRY=75") + rest);
+    CHECK(said(deck) == "1:64 past-column-72");
+    CHECK(deck.settings.tuning.retry == Seconds{900});
+    CHECK(deck.settings.nucleus.threads == 7);
+  }
+  CHECK(said(deck_of(ending_in(72, "NT=7") + ",CM=2")) == "1:74 past-column-72");
+  CHECK(said(deck_of(ending_in(78, "CM=2"))) == "1:75 past-column-72");
+  CHECK(said(deck_of(ending_in(73, "CFILE=4,2"))) == "1:65 past-column-72");
+
+  const Deck list = deck_of(ending_in(73, "CACHE=YES,CDATAD=2-4,6-80"));
+  CHECK(said(list) == "1:70 past-column-72");
+  CHECK(listed(list.settings.ranges) == "DATA 2-4 DATASPACE");
+}
+
+TEST_CASE("nucleus parameters without an effect get a note, and no other name passes") {
+  for (const std::string entry :
+       {"PROG=ADANUC", "progr=ADANUC", "CT=60", "LOGCB=YES", "CLOGMRG=NO", "DUALPLS=600", "UEX12=X",
+        "CDX01=X", "CLUSTER=NO", "SMFDETAIL=(CMD,FILE)", "DATACACHE=NO"}) {
+    CAPTURE(entry);
+    const Deck deck = adarun(entry + ",NT=6");
+    CHECK(said(deck) == "1:8 no-effect");
+    CHECK(deck.settings.nucleus.threads == 6);
+  }
+  for (const std::string name :
+       {"PRO", "LOG", "UEXA", "CDX", "CFOO", "CAC", "CASSO", "CD", "CWORK"}) {
+    CAPTURE(name);
+    CHECK(said(adarun(name + "=1")) == "1:8 unknown-name");
+  }
+}
+
+TEST_CASE("ADACSH cards have no column limit, and keep the case of values") {
+  const std::string path = "/Mnt/" + std::string(200, 'x');
+  const Deck deck =
+      deck_of("adacsh HIPERSPACE_DIR=" + path + ",Replacement=LRU,direct_io=off, why");
+  CHECK(said(deck) == "");
+  CHECK(deck.settings.hiperspace_dir == path);
+  CHECK(deck.settings.tuning.replacement == Replacement::lru);
+  CHECK_FALSE(deck.settings.direct_io);
+
+  const auto directory = [](const std::string& value) {
+    return deck_of("ADACSH hiperspace_dir=" + value).settings.hiperspace_dir;
+  };
+  CHECK(directory("'/a b,c''d'") == "/a b,c'd");
+  CHECK(directory("\"/a 'b'\"") == "/a 'b'");
+  CHECK(directory("/it's") == "/it's");
+  CHECK_FALSE(deck_of("ADACSH placement=read,placement=auto").settings.tuning.placement);
+}
+
+TEST_CASE("diagnostics are bounded, and every card is still read") {
+  std::string text;
+  for (std::size_t i = 0; i < max_diagnostics + 5; ++i) text += "ADARUN SVC=1\n?\n";
+  const Deck deck = deck_of(text + "ADARUN CB=7\n");
+  CHECK(deck.errors == max_diagnostics + 5);
+  CHECK(deck.warnings == 1);
+  CHECK(deck.diagnostics.size() == 2 * max_diagnostics + 2);
+  CHECK(deck.diagnostics.back().id == "not-listed");
+  CHECK_HAS(deck.diagnostics.back().text, "10 more");
+  CHECK(deck.settings.tuning.read_ahead_buffers == 5);
+}
+
+TEST_CASE("a diagnostic on a very long card shows the part around its place") {
+  std::string card = "ADACSH ";
+  for (int i = 0; i < 100; ++i) card += "direct_io=no,";
+  const Diagnostic diagnostic = deck_of(card + std::string(5000, 'Z') + "=1").diagnostics.at(0);
+  CHECK(diagnostic.column == 1308);
+  CHECK(render(diagnostic).size() < 600);
+  CHECK(diagnostic.card.find('Z') == diagnostic.caret.find('^'));
+}
+
+}  // namespace
+}  // namespace adacsh::parser
