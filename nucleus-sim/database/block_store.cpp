@@ -1,6 +1,7 @@
 #include "nucleus-sim/database/block_store.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 #include "adacsh/base/aligned_buffer.hpp"
 #include "adacsh/base/try.hpp"
@@ -50,7 +51,7 @@ Result<> BlockStore::write(Extent extent, const Visitor& fill) const {
   return in_pieces(
       extent,
       [&](Device& device, ByteOffset offset, Rabn first, std::span<std::byte> piece) -> Result<> {
-        std::fill_n(piece.data(), piece.size(), std::byte{0});
+        std::memset(piece.data(), 0, piece.size());
         ADACSH_TRY(visit({extent.component, first}, piece, fill));
         return device.write(offset, piece);
       });

@@ -1,6 +1,7 @@
 #include "nucleus-sim/run/work_lists.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 #include "adacsh/base/try.hpp"
 
@@ -49,7 +50,7 @@ Result<> WorkLists::write(BlockAddress address) {
 Result<> WorkLists::read(BlockAddress address) {
   ADACSH_TRY(context_.control.may_go_on());
   // The buffer may still hold this very block, which would hide a read that copies nothing.
-  std::fill_n(block_.data(), block_.size(), std::byte{0});
+  std::memset(block_.data(), 0, block_.size());
   ADACSH_TRY(context_.session.read(address, block_));
   ++context_.counters.work_reads;
   context_.verifier.judge(address, block_);
