@@ -32,6 +32,9 @@ std::string_view why_no_card(const CardParts& parts) {
   if (parts.kind == CardKind::indented) {
     return "this line is no card because it is indented; start ADARUN or ADACSH in column 1";
   }
+  if (const std::string_view word = first_columns(parts.keyword, 8); printable(word) != word) {
+    return "this line is no card; it has control characters, so save the deck as plain text";
+  }
   if (parts.keyword.starts_with('*')) {
     return "this line is no card, and no comment because it is indented; put the * in column 1";
   }

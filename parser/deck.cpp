@@ -34,6 +34,40 @@ Result<std::string> read_deck_bytes(int fd, std::string_view name) {
   return bytes;
 }
 
+Result<Deck> build_deck(std::string_view bytes, std::string_view name, const DeckOptions& options,
+                        bool from_file) {
+  if (bytes.size() > max_deck_bytes) {
+    return fail(EFBIG, fmt::format("{} is over {}, the limit for a deck; check that it is the "
+                                   "right file",
+                                   printable(name), format_bytes(max_deck_bytes)));
+  }
+  Result<DecodedText> decoded = decode_text(bytes);
+  if (!decoded) {
+    return fail(decoded.error().code,
+                fmt::format("cannot read the deck {}: {}", printable(name), decoded.error().text));
+  }
+
+  Deck deck;
+  deck.name = name;
+  deck.encoding = std::move(decoded->encoding);
+  deck.text = std::move(decoded->text);
+  deck.extra_cards = options.extra_cards;
+  DiagnosticLog log;
+  SettingsBuilder builder(options, log);
+  if (from_file && deck.text.find_first_not_of(" \t\n") == std::string::npos) {
+    const std::string_view start = std::string_view(deck.text).substr(0, 0);
+    log.add(problem::empty_deck, {{deck.name, 1, start}, 0, start},
+            "the deck is empty, so the defaults apply; check that it was saved");
+  }
+  std::size_t index = 0;
+  for_each_card(deck, [&](const Card& card) {
+    if (!card.text.empty()) read_card({card, index++, card.text}, builder, log);
+  });
+  deck.settings = std::move(builder).finish();
+  std::move(log).move_into(deck);
+  return deck;
+}
+
 }  // namespace
 
 void for_each_card(const Deck& deck, const std::function<void(const Card&)>& visit) {
@@ -51,40 +85,19 @@ void for_each_card(const Deck& deck, const std::function<void(const Card&)>& vis
 }
 
 Result<Deck> parse_deck(std::string_view bytes, std::string_view name, const DeckOptions& options) {
-  if (bytes.size() > max_deck_bytes) {
-    return fail(EFBIG, fmt::format("{} is over {}, the limit for a deck; check that it is the "
-                                   "right file",
-                                   printable(name), format_bytes(max_deck_bytes)));
-  }
-  Result<DecodedText> decoded = decode_text(bytes);
-  if (!decoded) {
-    return fail(decoded.error().code,
-                fmt::format("cannot read the deck {}: {}", printable(name), decoded.error().text));
-  }
-
-  Deck deck{std::string(name), std::move(decoded->encoding), std::move(decoded->text),
-            options.extra_cards};
-  DiagnosticLog log;
-  SettingsBuilder builder(options, log);
-  std::size_t index = 0;
-  for_each_card(deck, [&](const Card& card) {
-    if (!card.text.empty()) read_card({card, index++, card.text}, builder, log);
-  });
-  deck.settings = std::move(builder).finish();
-  std::move(log).move_into(deck);
-  return deck;
+  return build_deck(bytes, name, options, false);
 }
 
 Result<Deck> read_deck(const std::string& path, const DeckOptions& options) {
   if (path == "-") {
     constexpr std::string_view name = "<stdin>";
-    return parse_deck(ADACSH_TRY(read_deck_bytes(STDIN_FILENO, name)), name, options);
+    return build_deck(ADACSH_TRY(read_deck_bytes(STDIN_FILENO, name)), name, options, true);
   }
   const UniqueFd file(::open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NOCTTY));
   if (const int code = errno; !file) {
     return fail_system(code, "cannot open the deck " + printable(path));
   }
-  return parse_deck(ADACSH_TRY(read_deck_bytes(file.get(), path)), path, options);
+  return build_deck(ADACSH_TRY(read_deck_bytes(file.get(), path)), path, options, true);
 }
 
 }  // namespace adacsh::parser

@@ -35,14 +35,15 @@ inline constexpr Problem
     overridden{"overridden", Severity::warning, "CFILE, CXFILE or CSTORAGE makes the entry void"},
     held_to_limit{"held-to-limit", Severity::warning, "A lower value than the one given is used"},
     cache_not_loaded{"cache-not-loaded", Severity::warning, "The deck says what to cache but has no CACHE"},
+    empty_deck{"empty-deck", Severity::warning, "The file has no text"},
     no_effect{"no-effect", Severity::note, "A nucleus parameter is accepted and not used"},
     rabns_trimmed{"rabns-trimmed", Severity::note, "Associator RABNs 1-30 are left out of a range"},
     not_listed{"not-listed", Severity::note, "There are more than 1000 diagnostics of one severity"};
 
 inline constexpr std::array all{
     &not_a_card, &bad_syntax, &unknown_name, &bad_value, &out_of_range, &reversed_range, &overlap,
-    &past_column_72, &entry_in_remark, &overridden, &held_to_limit, &cache_not_loaded, &no_effect,
-    &rabns_trimmed, &not_listed};
+    &past_column_72, &entry_in_remark, &overridden, &held_to_limit, &cache_not_loaded, &empty_deck,
+    &no_effect, &rabns_trimmed, &not_listed};
 // clang-format on
 
 }  // namespace problem

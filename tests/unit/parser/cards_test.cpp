@@ -68,6 +68,7 @@ TEST_CASE("each slip of syntax has its place and its remedy") {
            {" * remark", "1:2 not-a-card", "column 1"},
            {"ADARUNNT=6", "1:1 not-a-card", "blank after"},
            {"       NT=6", "1:8 not-a-card", "not continued"},
+           {"\x1B[32mADARUN NT=6", "1:1 not-a-card", "control characters"},
            {"# remark", "1:1 not-a-card", "* for a comment"},
        }) {
     CAPTURE(slip.card);

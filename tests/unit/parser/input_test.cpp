@@ -89,6 +89,7 @@ TEST_CASE("files") {
   const test::TempDir directory;
   const Deck deck = test::must(read_deck(directory.write("a.deck", "ADARUN NT=0")));
   CHECK(deck.diagnostics.at(0).source == directory / "a.deck");
+  CHECK(said(test::must(read_deck(directory.write("empty", "")))) == "1:1 empty-deck");
   CHECK(test::must_fail(read_deck(directory / "none")).code == ENOENT);
   CHECK(test::must_fail(read_deck(directory.path())).code == EISDIR);
   CHECK_HAS(test::must_fail(read_deck("/dev/zero")).text, "over 16 MiB");
