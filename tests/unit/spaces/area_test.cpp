@@ -4,7 +4,6 @@
 #include <csignal>
 #include <fstream>
 #include <thread>
-#include <vector>
 
 #include "adacsh/base/kernel_file.hpp"
 #include "area_checks.hpp"
@@ -92,9 +91,9 @@ TEST_CASE("each space is on its own mechanism, and promises are kept") {
 
 TEST_CASE("threads allocate and release side by side") {
   const SpaceProvider spaces = SpaceRegistry().provider();
-  std::vector<std::jthread> threads;
-  for (int thread = 0; thread < 3; ++thread) {
-    threads.emplace_back([&spaces] {
+  std::array<std::jthread, 3> threads;
+  for (std::jthread& thread : threads) {
+    thread = std::jthread([&spaces] {
       for (const SpaceType type : all_space_types) {
         const auto area = spaces(type)->allocate(2 * mib);
         CHECK(area);

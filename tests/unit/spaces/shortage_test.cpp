@@ -1,7 +1,8 @@
+#include <fcntl.h>
 #include <sys/mount.h>
 #include <sys/resource.h>
-#include <sys/wait.h>
 
+#include <csignal>
 #include <fstream>
 
 #include "adacsh/base/kernel_file.hpp"
@@ -102,23 +103,23 @@ TEST_CASE("a hiperspace on a disk keeps its room when the disk fills, and gives 
 
 TEST_CASE("memory that goes while an area is being backed stops the allocation") {
   const TempDir dir;
+  const std::string meminfo =
+      dir.write("meminfo", "MemAvailable: 999999 kB\nMemTotal: 999999 kB\n");
   in_fork([&] {
     if (!enter_private_mounts()) return;
-    const std::string meminfo =
-        dir.write("meminfo", "MemTotal: 999999 kB\nMemAvailable: 999999 kB\n");
     REQUIRE(::mount(meminfo.c_str(), "/proc/meminfo", nullptr, MS_BIND, nullptr) == 0);
-    mount_file_system("tmpfs", "/dev/shm", "size=1g");
-    const pid_t rival = ::fork();
-    REQUIRE(rival >= 0);
-    if (rival == 0) {
-      ::alarm(60);
-      while (std::filesystem::space("/dev/shm").free == gib) ::usleep(100);
-      std::fstream(meminfo) << "MemTotal: 999999 kB\nMemAvailable: 000000 kB\n" << std::flush;
-      ::_exit(0);
-    }
-    check_says(must_fail(new_area(SpaceType::dataspace, 800 * mib)), {"needs 800 MiB of memory"});
-    CHECK(std::filesystem::space("/dev/shm").free == gib);
-    ::waitpid(rival, nullptr, 0);
+    mount_file_system("tmpfs", "/dev/shm", "size=64m");
+    // The memory goes as soon as the file has been read once.
+    std::signal(SIGIO, [](int) {
+      constexpr char none[] = "MemAvailable: 000000";
+      if (::write(::open("/proc/meminfo", O_WRONLY), none, sizeof none - 1) < 0) ::_exit(1);
+    });
+    const UniqueFd watched(::open(dir.path().c_str(), O_RDONLY));
+    if (::fcntl(watched.get(), F_NOTIFY, DN_ACCESS) != 0) return skip("the kernel has no dnotify");
+
+    check_says(must_fail(new_area(SpaceType::dataspace, 64 * mib)),
+               {"needs 64 MiB", "only 32 MiB"});
+    CHECK(std::filesystem::space("/dev/shm").free == 64 * mib);
   });
 }
 

@@ -16,7 +16,7 @@ TEST_CASE("block devices of both sector sizes match a byte array") {
   for (const std::uint32_t sector_bytes : {512, 4096}) {
     for (const bool direct : {true, false}) {
       const TempDir dir;
-      const std::uint64_t size = (direct ? 2 * mib : 200 * kib) + sector_bytes;
+      const std::uint64_t size = (direct ? mib : 100 * kib) + sector_bytes;
       const std::string image = make_image(dir, size);
       const auto loop = LoopDevice::attach(image, {.sector_bytes = sector_bytes});
       if (!loop) return;
@@ -44,12 +44,7 @@ TEST_CASE("trim and zero reach a block device as such") {
   const auto loop = LoopDevice::attach(image, {});
   if (!loop) return;
   const auto device = must(open_file_device(loop->path()));
-  must(device->zero(ByteOffset{0}, mib, Zeroing::keep_allocated));
-  CHECK(allocated_bytes_of(image) >= 3 * mib);
-  must(device->zero(ByteOffset{mib}, mib, Zeroing::may_deallocate));
-  CHECK(allocated_bytes_of(image) < 2 * mib + 64 * kib);
-  must(device->trim(ByteOffset{2 * mib}, mib));
-  CHECK(allocated_bytes_of(image) < mib + 64 * kib);
+  check_gives_storage_back(*device, image);
 }
 
 TEST_CASE("a block device that cannot discard or zero still matches a byte array") {

@@ -30,9 +30,14 @@ class ByteArrayModel {
   void step() {
     const std::uint64_t size = model_.size();
     // Most requests are short, and many end at the device's end.
-    const std::uint64_t length = pick(below(12) == 0 ? size : std::min(size, 20 * kib));
+    const std::uint64_t length = pick(below(40) == 0 ? size : std::min(size, 20 * kib));
     const std::uint64_t offset = below(5) == 0 ? size - length : pick(size - length);
-    const std::uint64_t kind = below(6);
+    change(below(6), offset, length);
+  }
+
+  /// Kinds 0 to 2 write, 3 and 4 zero, and 5 trims.
+  void change(std::uint64_t kind, std::uint64_t offset, std::uint64_t length) {
+    const std::uint64_t size = model_.size();
     INFO("operation ", kind, " of ", length, " bytes at ", offset);
     if (kind < 3) {
       const auto from = noise_.bytes().subspan(pick(4 * kib), length);
@@ -82,15 +87,24 @@ std::string make_image(const TempDir& dir, std::uint64_t bytes) {
   return dir.write("image", std::string(bytes, 'x'));
 }
 
-std::uint64_t allocated_bytes_of(const std::string& path) {
-  struct stat status{};
-  REQUIRE(::stat(path.c_str(), &status) == 0);
-  return status.st_blocks * S_BLKSIZE;
+void check_gives_storage_back(Device& device, const std::string& image) {
+  const auto allocated_bytes = [&] {
+    struct stat status{};
+    REQUIRE(::stat(image.c_str(), &status) == 0);
+    return static_cast<std::uint64_t>(status.st_blocks) * S_BLKSIZE;
+  };
+  must(device.zero(ByteOffset{0}, mib, Zeroing::keep_allocated));
+  CHECK(allocated_bytes() >= 3 * mib);
+  must(device.zero(ByteOffset{mib}, mib, Zeroing::may_deallocate));
+  CHECK(allocated_bytes() < 2 * mib + 64 * kib);
+  must(device.trim(ByteOffset{2 * mib}, mib));
+  CHECK(allocated_bytes() < mib + 64 * kib);
 }
 
 std::string check_against_byte_array(Device& device, std::uint32_t seed) {
   INFO("seed ", seed, ", ", device.size_bytes(), " bytes");
   ByteArrayModel model(device, seed);
+  model.change(0, 1, device.size_bytes() - 2);
   for (int i = 0; i < 150; ++i) model.step();
   model.compare(0, device.size_bytes());
   must(device.flush());

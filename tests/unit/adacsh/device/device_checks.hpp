@@ -11,7 +11,8 @@ namespace adacsh::test {
 /// Creates the file "image" full of 'x' and returns its path.
 std::string make_image(const TempDir& dir, std::uint64_t bytes);
 
-std::uint64_t allocated_bytes_of(const std::string& path);
+/// Trim and zero must free storage in the 3 MiB `image` under `device` only where they may.
+void check_gives_storage_back(Device& device, const std::string& image);
 
 /// Random reads, writes, zeroes and trims of every alignment must match a byte array. `device` must
 /// hold only 'x'. Returns what it holds afterwards.

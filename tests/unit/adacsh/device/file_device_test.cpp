@@ -44,7 +44,7 @@ bool first_page_is_cached(const std::string& path) {
 TEST_CASE("a file of any size matches a byte array and keeps its size") {
   const TempDir dir;
   for (const std::uint64_t size :
-       {std::uint64_t{100}, 64 * kib + 512, 64 * kib + 700, 2 * mib + 4099}) {
+       {std::uint64_t{100}, 64 * kib + 512, 64 * kib + 700, mib + 8195}) {
     check_file_against_byte_array(dir, size, {.direct = true});
   }
   check_file_against_byte_array(dir, 200 * kib + 1, {.direct = false});
@@ -56,7 +56,7 @@ TEST_CASE("a file system without O_DIRECT, holes or zeroing gets plain calls") {
     if (!enter_private_mounts()) return;
     for (const char* type : {"ramfs", "tmpfs"}) {
       mount_file_system(type, dir.path(), "");
-      check_file_against_byte_array(dir, mib + 4099, {});
+      check_file_against_byte_array(dir, 100 * kib + 3, {});
     }
   });
 }
@@ -108,12 +108,7 @@ TEST_CASE("trim and zero give a file's storage back only where they may") {
   const TempDir dir;
   const std::string path = make_image(dir, 3 * mib);
   const auto device = must(open_file_device(path));
-  must(device->zero(ByteOffset{0}, mib, Zeroing::keep_allocated));
-  CHECK(allocated_bytes_of(path) >= 3 * mib);
-  must(device->zero(ByteOffset{mib}, mib, Zeroing::may_deallocate));
-  CHECK(allocated_bytes_of(path) < 2 * mib + 64 * kib);
-  must(device->trim(ByteOffset{2 * mib}, mib));
-  CHECK(allocated_bytes_of(path) < mib + 64 * kib);
+  check_gives_storage_back(*device, path);
 }
 
 TEST_CASE("a request past the end is refused whole") {
