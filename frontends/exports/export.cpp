@@ -25,7 +25,7 @@ void Export::Lease::start(const Operation& operation,
     if (result && operation.then_flush) result = target.volume_->flush();
     if (result) return done(0);
     target.failures_.add(
-        fmt::format("Volume {}: {}", target.description_.name, result.error().text));
+        fmt::format("volume {}: {}", target.description_.name, result.error().text));
     done(result.error().code != 0 ? result.error().code : EIO);
   });
 }

@@ -6,11 +6,15 @@
 
 namespace adacsh::fusefs {
 
-Result<std::unique_ptr<Mount>> mount(const std::filesystem::path& /*directory*/,
-                                     const exports::Table& /*table*/, MountEvents /*events*/) {
+Result<> check_available() {
   return fail(ENOTSUP,
               "this adacsh was built without libfuse3, which --mount needs; install libfuse3-dev "
               "and build it again, or use --socket");
+}
+
+Result<std::unique_ptr<Mount>> mount(const std::filesystem::path& /*directory*/,
+                                     const exports::Table& /*table*/, MountEvents /*events*/) {
+  return std::unexpected(check_available().error());
 }
 
 }  // namespace adacsh::fusefs

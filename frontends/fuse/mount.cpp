@@ -152,6 +152,8 @@ class FuseMount final : public Mount {
 
 }  // namespace
 
+Result<> check_available() { return {}; }
+
 Result<std::unique_ptr<Mount>> mount(const std::filesystem::path& directory,
                                      const exports::Table& table, MountEvents events) {
   MountPoint point = ADACSH_TRY(prepare_mount_point(directory));

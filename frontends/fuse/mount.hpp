@@ -24,8 +24,10 @@ struct MountEvents {
   std::function<void()> lost;
 };
 
-/// `directory` must be empty, and is made if it is missing. `table` must outlive the mount. Fails
-/// with ENOTSUP in a build without libfuse3.
+/// Fails with ENOTSUP in a build without libfuse3.
+Result<> check_available();
+
+/// `directory` must be empty, and is made if it is missing. `table` must outlive the mount.
 Result<std::unique_ptr<Mount>> mount(const std::filesystem::path& directory,
                                      const exports::Table& table, MountEvents events);
 

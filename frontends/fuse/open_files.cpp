@@ -45,8 +45,8 @@ void OpenFiles::open(fuse_req_t request, std::shared_ptr<exports::Export> volume
     return;
   }
   // fuse_reply_open can ask for parallel writes only from libfuse 3.15 on.
-  const fuse_open_out opened{.fh = ++last_handle_,
-                             .open_flags = FOPEN_DIRECT_IO | parallel_direct_writes};
+  const fuse_open_out opened{
+      .fh = ++last_handle_, .open_flags = FOPEN_DIRECT_IO | FOPEN_NOFLUSH | parallel_direct_writes};
   if (::fuse_reply_buf(request, reinterpret_cast<const char*>(&opened), sizeof opened) == 0) {
     files_[opened.fh].volume = std::move(volume);
   }

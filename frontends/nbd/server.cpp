@@ -75,13 +75,13 @@ void Server::accept_from(int listener) {
   UniqueFd socket(::accept4(listener, nullptr, nullptr, SOCK_CLOEXEC));
   if (!socket) {
     if (errno == EAGAIN || errno == EINTR || errno == ECONNABORTED) return;
-    trouble_.add(fail_system(errno, "An NBD client must wait").error().text);
+    trouble_.add(fail_system(errno, "an NBD client must wait").error().text);
     // It stays in the backlog, so asking again at once would spin.
     std::this_thread::sleep_for(std::chrono::milliseconds{100});
   } else if (make_room()) {
     admit(std::move(socket));
   } else {
-    trouble_.add(fmt::format("An NBD client was turned away: all {} connections are in use",
+    trouble_.add(fmt::format("an NBD client was turned away: all {} connections are in use",
                              limits_.connections));
   }
 }
@@ -105,12 +105,12 @@ void Server::admit(UniqueFd socket) {
         [this, &client, socket = std::move(socket)](const std::stop_token& stop) mutable {
           const Result<> served =
               serve_connection(std::move(socket), table_, limits_, stop, client.negotiated);
-          if (!served) trouble_.add("An NBD client was dropped: " + served.error().text);
+          if (!served) trouble_.add("an NBD client was dropped: " + served.error().text);
           client.finished = true;
         });
   } catch (const std::system_error& error) {
     clients_.pop_back();
-    trouble_.add("An NBD client was turned away for want of a thread: " + error.code().message());
+    trouble_.add("an NBD client was turned away for want of a thread: " + error.code().message());
   }
 }
 

@@ -83,7 +83,7 @@ class Service {
   Result<> open_endpoints(std::vector<UniqueFd> activated_sockets) {
     mount_only_ = activated_sockets.empty() && options_.socket.empty() && !options_.listen;
     const auto stale = [this] {
-      journal_.say(opr::Message::stale_mount, "Removed the dead mount at " + options_.mount);
+      journal_.say(opr::Message::stale_mount, "removed the dead mount at " + options_.mount);
     };
     const auto lost = [this] {
       journal_.say(opr::Message::mount_lost, options_.mount + " was unmounted");
@@ -110,7 +110,7 @@ class Service {
     const Result<> accepting = endpoints_->accept_clients();
     if (accepting) {
       const std::stop_callback on_no_way_in(
-          no_way_in_.get_token(), [&] { dispatcher.end(opr::Ending::orderly, "Unmounted"); });
+          no_way_in_.get_token(), [&] { dispatcher.end(opr::Ending::orderly, "unmount"); });
       report_readiness();
       supervisor_.wait_for_end();
       notify("STOPPING=1");
@@ -124,7 +124,7 @@ class Service {
     for (const auto& volume : volumes_->table().all()) {
       journal_.say(opr::Message::volume_served, describe(volume->description()));
     }
-    journal_.say(opr::Message::ready, "Ready: " + endpoints_->description());
+    journal_.say(opr::Message::ready, "ready: " + endpoints_->description());
     notify("READY=1");
   }
 
@@ -153,6 +153,7 @@ Result<cli::Exit> serve(const Options& options, opr::Format format) {
         "'adacsh serve --help'");
     return cli::Exit::usage;
   }
+  if (!options.mount.empty()) ADACSH_TRY(fusefs::check_available());
   prepare_to_serve_blocks();
 
   const parser::DeckOptions implied = ADACSH_TRY(implied_cards(options));

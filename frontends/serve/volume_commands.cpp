@@ -25,7 +25,7 @@ Result<opr::Reply> add_volume(Volumes& volumes, std::string_view operand) {
 
 Result<opr::Reply> delete_volume(Volumes& volumes, std::string_view operand) {
   const exports::Description gone = ADACSH_TRY(volumes.remove(trim(operand)));
-  return fmt::format("Volume {} is flushed and no longer served; {} is free", gone.name,
+  return fmt::format("volume {} is flushed and no longer served; {} is free", gone.name,
                      gone.origin);
 }
 

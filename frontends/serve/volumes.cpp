@@ -83,7 +83,7 @@ std::shared_ptr<exports::Export> Volumes::find(std::string_view which) const {
 }
 
 std::string describe(const exports::Description& volume) {
-  return fmt::format("Volume {} is file {}: {}, {}{}", volume.name, number(volume.file),
+  return fmt::format("volume {} is file {}: {}, {}{}", volume.name, number(volume.file),
                      volume.origin, format_bytes(volume.size_bytes),
                      volume.read_only ? ", read-only" : "");
 }

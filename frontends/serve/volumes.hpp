@@ -53,7 +53,7 @@ class Volumes {
   std::vector<Error> failed_flushes_;
 };
 
-/// "Volume data is file 1: /dev/sdb, 20 GiB".
+/// "volume data is file 1: /dev/sdb, 20 GiB".
 std::string describe(const exports::Description& volume);
 
 }  // namespace adacsh::serve
