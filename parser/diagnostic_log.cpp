@@ -50,7 +50,9 @@ Diagnostic describe(const Problem& problem, const Place& place, std::string_view
 
 void DiagnosticLog::add(const Problem& problem, const Place& place, std::string_view text) {
   if (!is_full(problem.severity)) {
-    by_card_.emplace_back(place.card_index, describe(problem, place, text));
+    Diagnostic diagnostic = describe(problem, place, text);
+    const std::pair position{place.card_index, diagnostic.column};
+    listed_.emplace(position, std::move(diagnostic));
   } else if (!first_unlisted_) {
     first_unlisted_ = place;
   }
@@ -58,9 +60,7 @@ void DiagnosticLog::add(const Problem& problem, const Place& place, std::string_
 }
 
 void DiagnosticLog::move_into(Deck& deck) && {
-  std::ranges::stable_sort(
-      by_card_, {}, [](const auto& entry) { return std::pair(entry.first, entry.second.column); });
-  for (auto& entry : by_card_) deck.diagnostics.push_back(std::move(entry.second));
+  for (auto& entry : listed_) deck.diagnostics.push_back(std::move(entry.second));
   deck.errors = counts_[std::to_underlying(Severity::error)];
   deck.warnings = counts_[std::to_underlying(Severity::warning)];
   if (!first_unlisted_) return;
@@ -70,7 +70,7 @@ void DiagnosticLog::move_into(Deck& deck) && {
       problem::not_listed, *first_unlisted_,
       fmt::format("{} more diagnostics, starting with one here, are not listed; every card was "
                   "still read",
-                  all - by_card_.size())));
+                  all - listed_.size())));
 }
 
 }  // namespace adacsh::parser

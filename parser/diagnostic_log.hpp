@@ -2,10 +2,10 @@
 
 #include <array>
 #include <cstddef>
+#include <map>
 #include <optional>
 #include <string>
 #include <utility>
-#include <vector>
 
 #include "parser/deck.hpp"
 #include "parser/problem.hpp"
@@ -35,7 +35,8 @@ class DiagnosticLog {
   void move_into(Deck& deck) &&;
 
  private:
-  std::vector<std::pair<std::size_t, Diagnostic>> by_card_;
+  /// By card and column.
+  std::multimap<std::pair<std::size_t, std::uint32_t>, Diagnostic> listed_;
   std::array<std::size_t, 3> counts_{};
   std::optional<Place> first_unlisted_;
 };

@@ -48,7 +48,9 @@ Command retune_with(std::function<void(Settings&)> edit) {
 
 Parsed<Command> parse_new_ranges(const Parameter& row, std::string_view value) {
   RangeList list;
-  for (const std::string_view range : split_at(value, ',')) ADACSH_TRY(list.add(row, trim(range)));
+  for (const std::string_view range : split_at(value, ',')) {
+    if (auto added = list.add(row, trim(range)); !added) return std::unexpected(added.error());
+  }
   AddRanges command{std::move(list).take()};
   if (command.ranges.empty()) {
     return fault(
