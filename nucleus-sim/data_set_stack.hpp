@@ -1,5 +1,6 @@
 #pragma once
 
+#include <filesystem>
 #include <functional>
 #include <memory>
 #include <span>
@@ -13,6 +14,7 @@ struct OpenDataSet {
   std::string name;  ///< "DDDATAR1"
   Component component{};
   std::shared_ptr<Device> device;
+  std::filesystem::path path;  ///< Its file or link in the database's directory.
 };
 
 /// Gets all data sets, by component and number, before a byte of them is read. It may replace each

@@ -136,11 +136,12 @@ Result<Script> parse_script(std::string_view text, const ScriptContext& context)
 Script built_in_script(std::uint32_t files) {
   const std::string text = fmt::format(
       "MIX count=5000 skew=1.1\n"
+      "L1 count=15000 skew=1.1\n"
       "L2 file={0}\n"
       "L3 file={0}\n"
       "L9 file={0}\n"
       "S1 file={0} nondescriptor=yes\n"
-      "L1 file={0} count=20000 skew=0.3\n"
+      "L1 file={0} count=10000 skew=0.3\n"
       "A1 file={0} count=500 skew=0.9\n"
       "S1 file={0} count=100\n",
       std::min(files, 3U));

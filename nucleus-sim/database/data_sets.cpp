@@ -74,7 +74,7 @@ Result<std::vector<OpenDataSet>> open_data_sets(const std::filesystem::path& dir
   for (const DataSetName name : names) {
     std::shared_ptr<Device> device =
         ADACSH_TRY(open_file_device(directory / name.text(), {.direct = direct_io}));
-    sets.push_back({name.text(), name.component, std::move(device)});
+    sets.push_back({name.text(), name.component, std::move(device), directory / name.text()});
   }
   return sets;
 }

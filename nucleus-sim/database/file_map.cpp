@@ -100,6 +100,20 @@ std::optional<FileNumber> FileMap::file_of(BlockAddress address) const {
   return file;
 }
 
+std::vector<Extent> FileMap::blocks_of(FileNumber first, FileNumber last) const {
+  std::vector<Extent> joined;
+  for (const auto& [extent, file] : by_address_) {
+    if (file < first || file > last) continue;
+    if (!joined.empty() && joined.back().component == extent.component &&
+        joined.back().rabns.last + 1 == extent.rabns.first) {
+      joined.back().rabns.last = extent.rabns.last;
+    } else {
+      joined.push_back(extent);
+    }
+  }
+  return joined;
+}
+
 std::vector<RabnRange> FileMap::gaps(Extent room) const {
   std::vector<RabnRange> gaps;
   Rabn next = room.rabns.first;

@@ -34,6 +34,8 @@ class FileMap {
   std::size_t extent_count() const { return by_address_.size(); }
   std::optional<FileNumber> file_of(BlockAddress address) const;
 
+  /// All blocks of these files in RABN order, with neighbours joined.
+  std::vector<Extent> blocks_of(FileNumber first, FileNumber last) const;
   /// The parts of `room` that belong to no file.
   std::vector<RabnRange> gaps(Extent room) const;
 

@@ -8,14 +8,6 @@ namespace {
 /// A stop is heeded between pieces only, because a block that has been renewed must be written.
 constexpr std::uint64_t utility_piece_blocks = 128;
 
-std::vector<Extent> extents_of_step(const FileMap& files, const Step& step) {
-  std::vector<Extent> extents;
-  for (std::size_t file = number(step.first_file); file <= number(step.last_file); ++file) {
-    extents.insert(extents.end(), files.extents()[file].begin(), files.extents()[file].end());
-  }
-  return extents;
-}
-
 Result<> for_each_piece(std::span<const Extent> extents, const RunControl& control,
                         const std::function<Result<>(Extent)>& act) {
   for (const auto& [component, rabns] : extents) {
@@ -52,8 +44,8 @@ Result<> reload(RunContext context, std::span<const Extent> extents) {
 
 Result<> run_utility(RunContext context, BufferPool& pool, const Step& step, FileMap after) {
   const std::shared_ptr<const FileMap> before = context.database.files();
-  const std::vector<Extent> old_extents = extents_of_step(*before, step);
-  std::vector<Extent> touched = extents_of_step(after, step);
+  const std::vector<Extent> old_extents = before->blocks_of(step.first_file, step.last_file);
+  std::vector<Extent> touched = after.blocks_of(step.first_file, step.last_file);
 
   ADACSH_TRY(pool.give_up([&](BlockAddress address) {
     const FileNumber file = before->file_of(address).value_or(FileNumber{0});
@@ -61,7 +53,7 @@ Result<> run_utility(RunContext context, BufferPool& pool, const Step& step, Fil
   }));
   ADACSH_TRY(unload(context, old_extents));
   Result<> done = reload(context, touched);
-  if (touched != old_extents) {
+  if (after.extents() != before->extents()) {
     if (done) done = context.database.commit_files(std::move(after));
     touched.insert(touched.end(), old_extents.begin(), old_extents.end());
   }

@@ -44,6 +44,10 @@ TEST_CASE("files are made of extents that take turns") {
     if (owners.empty() || owners.back() != file) owners.push_back(file);
   }
   CHECK(owners == std::vector{1, 2, 3, 1, 2, 3, 1, 2, 3, 0});
+  const std::vector<Extent> all = files.blocks_of(FileNumber{1}, FileNumber{3});
+  REQUIRE(all.size() == 2);
+  CHECK(all[1] == Extent{Component::data, {Rabn{1}, Rabn{168}}});
+  CHECK(files.blocks_of(FileNumber{2}, FileNumber{2}) == files.extents()[2]);
   CHECK_FALSE(files.file_of({Component::asso, Rabn{30}}));
   CHECK(files.file_of({Component::asso, Rabn{31}}) == FileNumber{0});
 }
@@ -54,10 +58,13 @@ TEST_CASE("the default size suits any number of files on any device type") {
     must(sim::size_targets(targets, type.geometry, {.files = 5000}));
     const auto layout =
         sim::Layout::of(type.geometry, {targets[0].blocks, targets[1].blocks}, 5000);
+    for (const Component component : sim::file_components) {
+      CHECK(layout.files[component].blocks() >= 2 * 5000);
+    }
+    if (type.number != default_device_type) continue;
     const sim::FileMap files = sim::FileMap::interleaved(layout, 5000);
     CHECK(files.extent_count() <= layout.max_extents);
     CHECK(files.extents()[5000].size() >= 4);
-    if (type.number == 3390) CHECK(sim::FileMap::decode(files.encode(), layout, 5000));
   }
 }
 

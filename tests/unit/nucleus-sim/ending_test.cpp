@@ -33,8 +33,10 @@ TEST_CASE("a stop ends any step in its middle, and the database runs again") {
       auto nucleus = must(database.open());
       must(nucleus->run(database.script("A1 count=5"), 1));
       std::atomic<int> requests = 0;
-      hook_all(database, [&](const Request&) {
-        if (++requests == 30) nucleus->stop(how);
+      hook_all(database, [&](const Request& request) {
+        const bool reloading =
+            request.kind == HookedDevice::Kind::write && request.bytes > data_stride;
+        if (++requests == 30 || reloading) nucleus->stop(how);
         return Result<>{};
       });
       must(nucleus->run(database.script(step + "\nOPR NEVER"), 1));
