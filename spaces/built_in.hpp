@@ -14,6 +14,10 @@ using NewArea = Result<std::unique_ptr<Area>>;
 // text calls the area "it"; the registry says which is meant.
 
 NewArea allocate_dataspace(std::uint64_t unit_bytes);
+/// The same in the empty file `fd` of /dev/shm, and again from that file with its bytes as they
+/// are.
+NewArea allocate_dataspace_in(int fd, std::uint64_t unit_bytes);
+NewArea reopen_dataspace(int fd, std::uint64_t bytes);
 NewArea allocate_extended(std::uint64_t unit_bytes);
 NewArea allocate_hiperspace(const std::filesystem::path& directory, std::uint64_t unit_bytes);
 NewArea allocate_virtual64(std::uint64_t unit_bytes);

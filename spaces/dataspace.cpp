@@ -64,8 +64,11 @@ Result<ipc::shared_memory_object> create_unnamed_object() {
   }
 }
 
-Result<ipc::mapped_region> map_for_huge_pages(const ipc::shared_memory_object& object,
-                                              std::uint64_t bytes) {
+Result<ipc::mapped_region> map_for_huge_pages(int fd, std::uint64_t bytes) {
+  struct Mappable {
+    int fd;
+    ipc::mapping_handle_t get_mapping_handle() const { return {fd, false}; }
+  } const object{fd};
   Mapping addresses = ADACSH_TRY(reserve_addresses(bytes));
   try {
     ipc::mapped_region region(object, ipc::read_write, 0, bytes, addresses.bytes().data(),
@@ -81,16 +84,26 @@ Result<ipc::mapped_region> map_for_huge_pages(const ipc::shared_memory_object& o
 
 /// A POSIX shared memory object.
 NewArea allocate_dataspace(std::uint64_t unit_bytes) {
+  const ipc::shared_memory_object object = ADACSH_TRY(create_unnamed_object());
+  return allocate_dataspace_in(object.get_mapping_handle().handle, unit_bytes);
+}
+
+NewArea allocate_dataspace_in(int fd, std::uint64_t unit_bytes) {
   const std::uint64_t bytes = area_bytes(SpaceType::dataspace, unit_bytes);
   ADACSH_TRY(available_address_space(MappingKind::shared).require(bytes, "it"));
-  const ipc::shared_memory_object object = ADACSH_TRY(create_unnamed_object());
-  const AreaFile file{object.get_mapping_handle().handle, bytes,
-                      std::string(shared_memory_directory),
+  const AreaFile file{fd, bytes, std::string(shared_memory_directory),
                       "enlarge it (mount -o remount,size=, or docker --shm-size), use EXTENDED"};
   // The object's own `truncate` would take all the memory at once, and in small pages.
   ADACSH_TRY(file.set_size());
-  ipc::mapped_region region = ADACSH_TRY(map_for_huge_pages(object, bytes));
+  ipc::mapped_region region = ADACSH_TRY(map_for_huge_pages(fd, bytes));
   ADACSH_TRY(file.back_in_memory(Dataspace::bytes_of(region)));
+  return std::make_unique<Dataspace>(std::move(region));
+}
+
+NewArea reopen_dataspace(int fd, std::uint64_t bytes) {
+  ipc::mapped_region region = ADACSH_TRY(map_for_huge_pages(fd, bytes));
+  advise(Dataspace::bytes_of(region), Paging::huge);
+  ADACSH_TRY(populate(Dataspace::bytes_of(region), Touch::write));
   return std::make_unique<Dataspace>(std::move(region));
 }
 

@@ -251,6 +251,29 @@ void BlockStore::drop_blocks_of(std::span<const Owner> owners) {
   });
 }
 
+std::vector<BlockStore::Placed> BlockStore::drop_all() {
+  apply_all_hits();
+  std::vector<Placed> dropped;
+  dropped.reserve(directory_.blocks());
+  for (std::uint32_t n = 0; n < counters_.size(); ++n) {
+    for (Slot slot{};
+         counters_[n] != nullptr && (slot = directory_.victim_for(Owner{n})) != no_slot;) {
+      dropped.push_back({Rabn{number(directory_.slots().key(slot))}, slot});
+      directory_.erase(slot, Departure::dropped);
+    }
+  }
+  return dropped;
+}
+
+void BlockStore::restore(Placed block, Owner owner) {
+  if (number(block.slot) >= capacity() || directory_.find(key_of(block.rabn)) ||
+      SlotTable::is_used(directory_.slots().label(block.slot))) {
+    return;
+  }
+  directory_.insert(block.slot, key_of(block.rabn), owner, Place::policy);
+  directory_.reveal(block.slot);
+}
+
 Result<> BlockStore::add_area(std::unique_ptr<Area>& area) {
   const std::uint64_t blocks = area->bytes().size() / block_bytes_;
   if (blocks == 0) {
@@ -270,7 +293,7 @@ std::vector<std::unique_ptr<Area>> BlockStore::remove_areas_idle_since(Time time
     const AreaList::Entry& entry = areas_.entries()[position];
     // Without memory for the smaller directory, the area stays until the next check.
     if (entry.last_use <= time && directory_.shrink(entry.first, entry.slots)) {
-      removed.push_back(areas_.remove(position));
+      removed.insert(removed.begin(), areas_.remove(position));
     }
   }
   return removed;

@@ -29,6 +29,10 @@ class BlockStore {
   };
   enum class Eviction : std::uint8_t { allowed, only_at_quota };
   enum class Pinned : std::uint8_t { drop, keep };
+  struct Placed {
+    Rabn rabn{};
+    Slot slot{};
+  };
 
   /// `now` stamps uses; it must outlive the store.
   BlockStore(std::uint32_t block_bytes, Replacement replacement, const std::atomic<Time>& now);
@@ -71,10 +75,14 @@ class BlockStore {
   void set_quota(Owner owner, Quota quota);
   /// O(capacity).
   void drop_blocks_of(std::span<const Owner> owners);
+  /// Says where the blocks were, the next to be evicted first. Their bytes stay in the areas.
+  std::vector<Placed> drop_all();
+  /// Takes the bytes in a slot for a block, if the slot is free and the block absent.
+  void restore(Placed block, Owner owner);
   void set_replacement(Replacement replacement) { directory_.set_replacement(replacement); }
   /// Takes `area` if it succeeds.
   Result<> add_area(std::unique_ptr<Area>& area);
-  /// Takes out, with their blocks, the areas that have had no use after `time`.
+  /// Takes out, with their blocks, the areas that have had no use after `time`, oldest first.
   std::vector<std::unique_ptr<Area>> remove_areas_idle_since(Time time);
   void reset_counters() { evictions_at_reset_ = directory_.evictions(); }
 

@@ -5,9 +5,7 @@
 #include "adacsh/base/text.hpp"
 
 namespace adacsh {
-namespace {
 
-/// Follows a change in the space's areas or limits.
 void after_resizing(RabnCache& cache, const CacheSpace& space) {
   if (cache.tenants.has_files()) {
     for (const Tenant* tenant : cache.tenants.all()) {
@@ -20,8 +18,6 @@ void after_resizing(RabnCache& cache, const CacheSpace& space) {
       cache.stores[component_of(other.part)].push_back(&other.store);
   }
 }
-
-}  // namespace
 
 std::string title_of(const CacheSpace& space) {
   return fmt::format("{} ({})", name_of(space.part), name_of(space.type));

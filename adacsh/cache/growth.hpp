@@ -19,6 +19,8 @@ void grow(RabnCache& cache, CacheSpace& space, std::uint64_t attempts_seen);
 
 /// Takes out the areas with no use after `time`. Destroy them once the gate is open again.
 std::vector<std::unique_ptr<Area>> shrink(RabnCache& cache, CacheSpace& space, Time time);
+/// Follows a change in the space's areas or limits.
+void after_resizing(RabnCache& cache, const CacheSpace& space);
 /// Sets the size of the space's next areas.
 void set_unit(RabnCache& cache, CacheSpace& space, std::uint64_t unit_bytes);
 /// Gives the tenant its share of what its space can grow to.

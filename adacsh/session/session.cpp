@@ -13,6 +13,7 @@
 #include "adacsh/cache/reading.hpp"
 #include "adacsh/cache/tenancy.hpp"
 #include "adacsh/cache/timers.hpp"
+#include "adacsh/cache/warming.hpp"
 #include "adacsh/cache/writing.hpp"
 #include "adacsh/session/attached_volume.hpp"
 #include "adacsh/session/commander.hpp"
@@ -141,6 +142,16 @@ Result<> Session::flush(Component component) {
 
 Result<std::unique_ptr<Volume>> Session::attach(std::shared_ptr<Device> device) {
   return attach_volume(state_->cache, std::move(device));
+}
+
+Handover Session::hand_over() {
+  const std::lock_guard administering(state_->cache.administration);
+  return adacsh::hand_over(state_->cache);
+}
+
+std::uint64_t Session::take_over(Handover handover) {
+  const std::lock_guard administering(state_->cache.administration);
+  return adacsh::take_over(state_->cache, std::move(handover));
 }
 
 Result<std::string> Session::command(const Command& command) {

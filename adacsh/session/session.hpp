@@ -5,6 +5,7 @@
 #include <span>
 #include <string>
 
+#include "adacsh/cache/handover.hpp"
 #include "adacsh/cache/statistics.hpp"
 #include "adacsh/session/command.hpp"
 #include "adacsh/session/host.hpp"
@@ -53,6 +54,14 @@ class Session {
   /// with the lowest free number. It needs a host with no `files` whose Data Storage blocks are a
   /// multiple of 4096 bytes.
   Result<std::unique_ptr<Volume>> attach(std::shared_ptr<Device> device);
+
+  /// Takes Data Storage's DATASPACE areas out of the cache, for a later session to start warm.
+  Handover hand_over();
+
+  /// Puts such areas into a session that has had no request yet, and says how many blocks it keeps:
+  /// those that its deck caches there. The caller vouches that the block size is the same, and
+  /// that the blocks are those of the data sets as they are now.
+  std::uint64_t take_over(Handover handover);
 
   /// Carries out an operator's command and says in one line what it did. A refused command
   /// changes nothing.

@@ -9,5 +9,6 @@ Subcommand define_subcommand();
 Subcommand run_subcommand();
 Subcommand opr_subcommand();
 Subcommand serve_subcommand();
+Subcommand spaces_subcommand();
 
 }  // namespace adacsh::cli

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "adacsh/cache/space.hpp"
+#include "spaces/kept_directory.hpp"
+
+namespace adacsh::spaces {
+
+/// A DATASPACE with a name, whose areas can outlive the process. It is a directory in /dev/shm
+/// that only its user can enter, and one process at a time has it open. An area that is destroyed
+/// without `leave` gives its memory back as any other does.
+class KeptDataspace final : public Space {
+ public:
+  struct Contents {
+    std::vector<std::unique_ptr<Area>> areas;  ///< Oldest first.
+    std::string note;                          ///< What the areas hold, in the caller's format.
+  };
+
+  /// Creates it if need be. Until `take`, what an earlier process left stays as it is.
+  static Result<std::shared_ptr<KeptDataspace>> open(std::string_view name);
+  ~KeptDataspace() override;
+
+  /// What was left, which is then no longer there for a later process. An error says why there is
+  /// nothing, and the space is empty. Call it before `allocate`.
+  Result<Contents> take();
+  Result<std::unique_ptr<Area>> allocate(std::uint64_t unit_bytes) override;
+  /// Leaves areas of this space, in the order of their age, to the next process.
+  Result<> leave(Contents contents);
+
+ private:
+  KeptDataspace(KeptDirectory directory, bool is_new)
+      : directory_(std::make_shared<KeptDirectory>(std::move(directory))), is_new_(is_new) {}
+  Result<Contents> read_contents();
+
+  std::shared_ptr<const KeptDirectory> directory_;
+  bool is_new_;
+  bool is_taken_ = false;
+  std::atomic<std::uint64_t> next_area_ = 0;
+};
+
+struct KeptDataspaceSummary {
+  std::string name;
+  std::string_view state;  ///< "in use", "warm", or "stale" after an unclean stop.
+  std::uint64_t bytes = 0;
+};
+
+/// Those that this user may enter, by name.
+std::vector<KeptDataspaceSummary> list_kept_dataspaces();
+
+/// Refuses one that is in use. Returns the bytes given back.
+Result<std::uint64_t> free_kept_dataspace(std::string_view name);
+
+}  // namespace adacsh::spaces
