@@ -3,9 +3,9 @@
 #include <array>
 #include <atomic>
 #include <cstddef>
-#include <cstring>
 #include <span>
 
+#include "adacsh/base/cold_copy.hpp"
 #include "adacsh/base/sanitizer.hpp"
 #include "adacsh/directory/slot_table.hpp"
 
@@ -41,7 +41,7 @@ class SlotVersions {
 #ifdef ADACSH_THREAD_SANITIZER
     AnnotateIgnoreReadsBegin(__FILE__, __LINE__);
 #endif
-    std::memcpy(into.data(), from, into.size());
+    copy_cold(from, into);
 #ifdef ADACSH_THREAD_SANITIZER
     AnnotateIgnoreReadsEnd(__FILE__, __LINE__);
 #endif

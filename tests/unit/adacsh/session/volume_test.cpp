@@ -98,6 +98,32 @@ TEST_CASE_FIXTURE(VolumeRig, "a volume refuses requests past its end, and so spa
   CHECK(attach_filled(0, 0)->size_bytes() == 0);
 }
 
+TEST_CASE_FIXTURE(VolumeRig, "a later session takes over the blocks that its deck caches") {
+  auto first = attach_filled(30 * 4096, 1);
+  auto second = attach_filled(30 * 4096, 2);
+  must(first->prefetch(ByteOffset{0}, 25 * 4096));
+  must(second->prefetch(ByteOffset{0}, 15 * 4096));
+  Handover handover = session->hand_over();
+  CHECK(handover.areas.size() == 2);
+  CHECK(statistics().cache.bytes_allocated == 0);
+  handover.blocks.push_back({29, 40, FileNumber{1}});
+  handover.blocks.push_back({28, 0, FileNumber{1}});
+  handover.blocks.push_back({0, 1, FileNumber{9}});
+  first.reset();
+  second.reset();
+
+  settings.files = {data_file(1, 1), data_file(2, 4)};
+  open();
+  // Other bytes than before, to show where a read comes from.
+  first = attach_filled(30 * 4096, 7);
+  second = attach_filled(30 * 4096, 8);
+  CHECK(session->take_over(std::move(handover)) == 25 + 10);
+  CHECK(byte_at(*first, 24 * 4096) == 1);
+  CHECK(byte_at(*second, 14 * 4096) == 2);
+  CHECK(byte_at(*first, 28 * 4096) == 7);
+  CHECK(byte_at(*first, 29 * 4096) == 7);
+}
+
 TEST_CASE_FIXTURE(Rig, "a database with padded blocks takes no volume") {
   open();
   CHECK_HAS(must_fail(session->attach(std::make_shared<MemoryDevice>(4096))).text, "4096");
