@@ -36,7 +36,12 @@ if(ADACSH_TESTS)
 
   adacsh_tests(unit/frontends adacsh_frontends)
 
+  adacsh_tests(unit/library adacsh::adacsh)
+
   add_subdirectory(system/support)
+
+  adacsh_tests(system/install adacsh_system_support)
+  target_compile_definitions(test_system_install PRIVATE ADACSH_BUILD_DIR="${PROJECT_BINARY_DIR}")
 
   adacsh_tests(system/cli adacsh_system_support)
 endif()
