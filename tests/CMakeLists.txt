@@ -44,6 +44,8 @@ if(ADACSH_TESTS)
   target_compile_definitions(test_system_install PRIVATE ADACSH_BUILD_DIR="${PROJECT_BINARY_DIR}")
 
   adacsh_tests(system/cli adacsh_system_support)
+
+  adacsh_tests(system/serve adacsh_system_support)
 endif()
 
 if(ADACSH_BENCHMARKS)

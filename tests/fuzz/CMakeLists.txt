@@ -14,3 +14,4 @@ endfunction()
 
 adacsh_fuzzer(command adacsh_parser)
 adacsh_fuzzer(deck adacsh_parser)
+adacsh_fuzzer(nbd adacsh_frontends)

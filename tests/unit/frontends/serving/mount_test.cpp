@@ -1,0 +1,122 @@
+#include "frontends/fuse/mount.hpp"
+
+#include <fcntl.h>
+
+#include <random>
+
+#include "raw_client.hpp"
+#include "tests/support/check.hpp"
+#include "tests/support/forked.hpp"
+
+namespace adacsh::test::serving {
+namespace {
+
+constexpr off_t mounted_bytes = 700'001;
+
+struct Mounted {
+  Served served{{.size_bytes = mounted_bytes, .cache_bytes = 400 * kib}};
+  std::unique_ptr<fusefs::Mount> mount;
+  std::string path;
+
+  UniqueFd open(int flags) const { return UniqueFd(::open(path.c_str(), flags)); }
+};
+
+void with_mount(const std::function<void(Mounted&)>& body) {
+  if (!fusefs::check_available()) return skip("adacsh was built without libfuse3");
+  if (::access("/dev/fuse", R_OK | W_OK) != 0) return skip("this user cannot open /dev/fuse");
+  const TempDir directory;
+  in_fork([&] {
+    if (!enter_private_mounts()) return;
+    Mounted mounted{.path = directory / "disk"};
+    mounted.mount = must(fusefs::mount(directory.path(), mounted.served.volumes().table(), {}));
+    body(mounted);
+  });
+}
+
+int errno_of(ssize_t result) { return result < 0 ? errno : 0; }
+
+}  // namespace
+
+TEST_CASE("FUSE: fsync and O_DSYNC flush the origin, and its errors come back") {
+  with_mount([](Mounted& mounted) {
+    Origin& origin = mounted.served.origin();
+    const UniqueFd file = mounted.open(O_RDWR), synced = mounted.open(O_RDWR | O_DSYNC);
+    CHECK(::write(file.get(), "a", 1) == 1);
+    CHECK(origin.count(OriginCall::flush) == 0);
+    CHECK(::fdatasync(file.get()) == 0);
+    CHECK(origin.count(OriginCall::flush) == 1);
+    CHECK(::write(synced.get(), "a", 1) == 1);
+    CHECK(origin.count(OriginCall::flush) == 2);
+
+    char byte = 0;
+    origin.error = ENOSPC;
+    CHECK(errno_of(::write(file.get(), "a", 1)) == ENOSPC);
+    origin.error = ENOSYS;
+    CHECK(errno_of(::pread(file.get(), &byte, 1, 50'000)) == EIO);
+    CHECK(errno_of(::fsync(file.get())) == EIO);
+  });
+}
+
+TEST_CASE("FUSE: a file keeps its size") {
+  with_mount([](Mounted& mounted) {
+    const UniqueFd file = mounted.open(O_RDWR);
+    std::array<char, 10> bytes{};
+    CHECK(::pwrite(file.get(), bytes.data(), 10, mounted_bytes - 4) == 4);
+    CHECK(::pread(file.get(), bytes.data(), 10, mounted_bytes - 4) == 4);
+    CHECK(::pread(file.get(), bytes.data(), 10, mounted_bytes + 1) == 0);
+    CHECK(errno_of(::pwrite(file.get(), bytes.data(), 10, mounted_bytes)) == ENOSPC);
+    CHECK(errno_of(::fallocate(file.get(), FALLOC_FL_ZERO_RANGE, 1, mounted_bytes)) == ENOSPC);
+    CHECK(errno_of(::ftruncate(file.get(), 1)) == EPERM);
+    CHECK_FALSE(mounted.open(O_WRONLY | O_TRUNC));
+    CHECK(::ftruncate(file.get(), mounted_bytes) == 0);
+    CHECK(::lseek(file.get(), 0, SEEK_END) == mounted_bytes);
+  });
+}
+
+TEST_CASE("FUSE: random unaligned requests and holes match a byte array") {
+  with_mount([](Mounted& mounted) {
+    const UniqueFd file = mounted.open(O_RDWR);
+    Bytes model = mounted.served.origin().bytes(0, mounted_bytes);
+    std::mt19937 random(1);
+    const auto below = [&](off_t end) { return static_cast<off_t>(random() % end); };
+    for (int step = 0; step < 400; ++step) {
+      const off_t offset = below(mounted_bytes);
+      const off_t count = std::min(mounted_bytes - offset, 1 + below(1 << below(20)));
+      std::byte* const part = model.data() + offset;
+      Bytes data = random_bytes(count, step);
+      if (const off_t choice = below(6); choice == 0) {
+        REQUIRE(::pwrite(file.get(), data.data(), count, offset) == count);
+        std::ranges::copy(data, part);
+      } else if (choice < 3) {
+        const int mode = choice == 1 ? FALLOC_FL_PUNCH_HOLE : FALLOC_FL_ZERO_RANGE;
+        REQUIRE(::fallocate(file.get(), mode | FALLOC_FL_KEEP_SIZE, offset, count) == 0);
+        std::memset(part, 0, count);
+      } else {
+        REQUIRE(::pread(file.get(), data.data(), count, offset) == count);
+        REQUIRE(same(data, Bytes(part, part + count)));
+      }
+    }
+    CHECK(same(mounted.served.origin().bytes(0, mounted_bytes), model));
+  });
+}
+
+TEST_CASE("FUSE: a miss holds up no hit, and unmounting finishes it") {
+  with_mount([](Mounted& mounted) {
+    Origin& origin = mounted.served.origin();
+    const UniqueFd file = mounted.open(O_RDONLY);
+    Bytes hit(100), miss(100);
+    CHECK(::pread(file.get(), hit.data(), 100, 0) == 100);
+    origin.hold(OriginCall::read);
+    std::jthread reader([&] { CHECK(::pread(file.get(), miss.data(), 100, 50'000) == 100); });
+    REQUIRE(soon([&] { return origin.held() == 1; }));
+    CHECK(::pread(file.get(), hit.data(), 100, 0) == 100);
+
+    const std::jthread ending([&] { mounted.mount.reset(); });
+    std::this_thread::sleep_for(std::chrono::milliseconds{20});  // Time to cut it off, if it could.
+    origin.release();
+    reader.join();
+    CHECK(same(miss, origin.bytes(50'000, 100)));
+  });
+}
+
+}  // namespace adacsh::test::serving
