@@ -13,6 +13,7 @@
 #include "adacsh/base/try.hpp"
 #include "adacsh/device/file_transfer.hpp"
 #include "adacsh/device/open_file.hpp"
+#include "adacsh/device/ring_pool.hpp"
 #include "adacsh/device/whole_transfer.hpp"
 
 namespace adacsh {
@@ -49,6 +50,18 @@ class FileDevice final : public Device {
   Result<> write(ByteOffset offset, std::span<const std::byte> from) override {
     ADACSH_TRY(check_change("write", offset, from.size(), ENOSPC));
     return write_at(file_, number(offset), from);
+  }
+
+  Result<> read_batch(std::span<const ReadPiece> pieces) override {
+    for (const auto& [offset, bytes] : pieces)
+      ADACSH_TRY(check_range("read", offset, bytes.size(), EINVAL));
+    return rings_.read(pieces);
+  }
+
+  Result<> write_batch(std::span<const WritePiece> pieces) override {
+    for (const auto& [offset, bytes] : pieces)
+      ADACSH_TRY(check_change("write", offset, bytes.size(), ENOSPC));
+    return rings_.write(pieces);
   }
 
   Result<> zero(ByteOffset offset, std::uint64_t bytes, Zeroing zeroing) override {
@@ -127,6 +140,7 @@ class FileDevice final : public Device {
   }
 
   const OpenFile file_;
+  RingPool rings_{file_};
   std::mutex flush_mutex_;
   std::atomic<std::uint64_t> flushes_begun_ = 0;
   int flush_error_ = 0;

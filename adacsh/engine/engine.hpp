@@ -114,7 +114,7 @@ class Engine {
 
   // These never wait for I/O.
   EngineTuning tuning() const;
-  /// None without a cache.
+  /// None without a cache. After `stop`, as they were then.
   std::optional<EngineStatistics> statistics() const;
   void reset_counters(std::optional<VolumeNumber> only = {});
 

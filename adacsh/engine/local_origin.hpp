@@ -22,6 +22,9 @@ Result<std::shared_ptr<Origin>> local_origin(std::shared_ptr<Device> device,
 std::shared_ptr<Origin> sampled_origin(std::shared_ptr<Device> device, std::string identity,
                                        std::string location);
 
+/// Whether the file or block device has been the origin of a cache.
+bool has_origin_mark(const std::filesystem::path& path);
+
 /// $ADACSH_STATE_DIR; or /var/lib/adacsh for root, and adacsh in $XDG_STATE_HOME for other users.
 std::filesystem::path state_directory();
 

@@ -36,7 +36,7 @@ struct Mark {
   friend bool operator==(const Mark&, const Mark&) = default;
 };
 
-/// A mark as one versioned line of ASCII, and back.
+/// A mark as one versioned line of text, and back.
 std::string encode_mark(const Mark& mark);
 Result<Mark> decode_mark(std::string_view text);
 
@@ -47,6 +47,8 @@ struct OriginState {
   /// Writes through an `Origin` whose mark is in use leave it as it is, even if they end in a
   /// crash. Any other change to the bytes that can be noticed changes it.
   std::uint64_t stamp = 0;
+  /// The stamp has changed, but perhaps only by such a write that a crash cut short.
+  bool change_uncertain = false;
   Mark mark;  ///< The last one stored, or an empty one.
 };
 

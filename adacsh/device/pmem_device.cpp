@@ -1,0 +1,128 @@
+#include "adacsh/device/pmem_device.hpp"
+
+#include <fcntl.h>
+#include <libpmem2.h>
+#include <sys/file.h>
+
+#include <cstring>
+#include <mutex>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+#include "adacsh/device/open_file.hpp"
+#include "adacsh/device/whole_transfer.hpp"
+
+namespace adacsh {
+namespace {
+
+struct UnmapPmem {
+  void operator()(pmem2_map* map) const { pmem2_map_delete(&map); }
+};
+using PmemMapping = std::unique_ptr<pmem2_map, UnmapPmem>;
+
+class PmemDevice final : public Device {
+ public:
+  PmemDevice(OpenFile file, PmemMapping map)
+      : file_(std::move(file)),
+        map_(std::move(map)),
+        bytes_(static_cast<std::byte*>(pmem2_map_get_address(map_.get())),
+               pmem2_map_get_size(map_.get())),
+        copy_(pmem2_get_memcpy_fn(map_.get())),
+        paged_(pmem2_map_get_store_granularity(map_.get()) == PMEM2_GRANULARITY_PAGE) {}
+
+  std::string name() const override { return file_.name; }
+  std::uint64_t size_bytes() const override { return bytes_.size(); }
+  std::uint32_t sector_bytes() const override { return 512; }
+
+  Result<> read(ByteOffset offset, std::span<std::byte> into) override {
+    ADACSH_TRY(check_range(offset, into.size(), EINVAL));
+    if (!into.empty()) std::memcpy(into.data(), &bytes_[number(offset)], into.size());
+    return {};
+  }
+
+  Result<> write(ByteOffset offset, std::span<const std::byte> from) override {
+    ADACSH_TRY(check_range(offset, from.size(), ENOSPC));
+    if (from.empty()) return {};
+    copy_(&bytes_[number(offset)], from.data(), from.size(), paged_ ? PMEM2_F_MEM_NOFLUSH : 0);
+    return {};
+  }
+
+  Result<> flush() override {
+    if (!paged_) return {};
+    // The library would flush each write by itself, and abort if that failed.
+    const std::scoped_lock lock(flush_mutex_);
+    if (flush_error_ == 0 && uninterrupted([&] { return ::fdatasync(file_.fd.get()); }) != 0) {
+      flush_error_ = errno;
+    }
+    if (flush_error_ != 0) return fail_system(flush_error_, "cannot flush " + file_.name);
+    return {};
+  }
+
+ private:
+  Result<> check_range(ByteOffset offset, std::uint64_t bytes, int code) const {
+    if (bytes <= bytes_.size() && number(offset) <= bytes_.size() - bytes) return {};
+    return fail(code, "cannot reach past the end of " + file_.name);
+  }
+
+  const OpenFile file_;
+  const PmemMapping map_;
+  const std::span<std::byte> bytes_;
+  const pmem2_memcpy_fn copy_;
+  const bool paged_;
+  std::mutex flush_mutex_;
+  int flush_error_ = 0;
+};
+
+Result<OpenFile> open_for_mapping(const std::filesystem::path& path) {
+  std::error_code error;
+  if (!std::filesystem::is_character_file(path, error)) {
+    OpenFile file = ADACSH_TRY(open_exclusively(path, {.direct = false}));
+    // A store into a hole of a full file system would raise SIGBUS.
+    if (!file.block_device && file.size_bytes > 0 &&
+        ::fallocate(file.fd.get(), 0, 0, static_cast<off_t>(file.size_bytes)) != 0 &&
+        errno != EOPNOTSUPP) {
+      return fail_system(errno, "cannot set room aside for " + file.name);
+    }
+    return file;
+  }
+  OpenFile file{.name = printable(path.native())};
+  file.fd = UniqueFd(::open(path.c_str(), O_RDWR | O_CLOEXEC | O_NOCTTY | O_NONBLOCK));
+  if (!file.fd) return fail_system(errno, "cannot open " + file.name);
+  if (::flock(file.fd.get(), LOCK_EX | LOCK_NB) != 0) {
+    return fail(EBUSY, "cannot open " + file.name + ": it is in use by another adacsh");
+  }
+  return file;
+}
+
+Result<PmemMapping> map_whole(const OpenFile& file) {
+  pmem2_config* config = nullptr;
+  pmem2_source* source = nullptr;
+  pmem2_map* map = nullptr;
+  std::size_t size = 0;
+  std::size_t alignment = 1;
+  const bool mapped =
+      pmem2_config_new(&config) == 0 &&
+      pmem2_config_set_required_store_granularity(config, PMEM2_GRANULARITY_PAGE) == 0 &&
+      pmem2_source_from_fd(&source, file.fd.get()) == 0 && pmem2_source_size(source, &size) == 0 &&
+      pmem2_source_alignment(source, &alignment) == 0 &&
+      pmem2_config_set_length(config, round_down(size, alignment)) == 0 &&
+      pmem2_map_new(&map, config, source) == 0;
+  pmem2_source_delete(&source);
+  pmem2_config_delete(&config);
+  if (mapped) return PmemMapping(map);
+  return fail(EINVAL, fmt::format("libpmem2 cannot map {}: {}; name a file or a DAX character "
+                                  "device, or set cache_medium=ssd",
+                                  file.name, printable(pmem2_errormsg())));
+}
+
+}  // namespace
+
+Result<std::unique_ptr<Device>> open_pmem_device(const std::filesystem::path& path) {
+  OpenFile file = ADACSH_TRY(open_for_mapping(path));
+  PmemMapping map = ADACSH_TRY(map_whole(file));
+  return std::make_unique<PmemDevice>(std::move(file), std::move(map));
+}
+
+}  // namespace adacsh

@@ -1,0 +1,126 @@
+#include <cerrno>
+#include <set>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+#include "adacsh/engine/cache/membership.hpp"
+#include "adacsh/engine/cache/open.hpp"
+#include "adacsh/engine/cache/trust.hpp"
+
+namespace adacsh::engine {
+namespace {
+
+/// The volume's record as it will be, but for its tags.
+VolumeRecord record_for(const Adoption& adoption) {
+  const Backing& backing = *adoption.backing;
+  return {.number = backing.number(),
+          .size_bytes = backing.size_bytes(),
+          .stamp = adoption.state.stamp,
+          .token = adoption.state.mark.token,
+          .previous_token = adoption.state.mark.token,
+          .identity = adoption.state.identity,
+          .name = backing.name(),
+          .location = backing.origin().location()};
+}
+
+Result<> check_room_in_root(Cache& cache, std::span<const Adoption> adoptions) {
+  Root root;
+  cache.copy_volumes_to(root);
+  for (const Adoption& adoption : adoptions) {
+    std::erase_if(root.volumes, [&](auto& old) { return old.identity == adoption.state.identity; });
+    root.volumes.push_back(record_for(adoption));
+  }
+  if (cache.media->fits(root) && root.volumes.size() <= number(max_volume_number)) return {};
+  return fail(ENOSPC, fmt::format("cache {} has no room to record {} volumes; use a larger cache, "
+                                  "or forget old volumes with 'adacsh device abandon'",
+                                  cache.name(), root.volumes.size()));
+}
+
+CachedVolume& update_record(Cache& cache, const Adoption& adoption) {
+  VolumeRecord record = record_for(adoption);
+  const std::scoped_lock lock(cache.mutex);
+  CachedVolume* known = adoption.known;
+  const bool keeps_dirty = known != nullptr && adoption.drop != Drop::all;
+  record.clean_tag =
+      known != nullptr && !adoption.drop ? known->record.clean_tag : Tag{cache.next_tag++};
+  record.dirty_tag = keeps_dirty ? known->record.dirty_tag : Tag{cache.next_tag++};
+  record.may_be_dirty = keeps_dirty && cache.map->held_by(known->index).dirty_blocks > 0;
+  if (known == nullptr) return add_cached_volume(cache, std::move(record));
+  known->record = std::move(record);
+  return *known;
+}
+
+/// Moves volumes that are not active out of the way of those that are.
+void renumber_inactive(Cache& cache) {
+  const std::scoped_lock lock(cache.mutex);
+  std::set<VolumeNumber> taken;
+  for (const auto& volume : cache.volumes) {
+    if (volume && volume->backing != nullptr) taken.insert(volume->record.number);
+  }
+  for (const auto& volume : cache.volumes) {
+    if (!volume || volume->backing != nullptr) continue;
+    VolumeNumber& own = volume->record.number;
+    for (std::uint16_t n = 1; number(own) == 0 || !taken.insert(own).second; ++n)
+      own = VolumeNumber{n};
+  }
+}
+
+void report_missing(Cache& cache) {
+  for (const auto& volume : cache.volumes) {
+    if (!volume || volume->backing != nullptr) continue;
+    const std::uint64_t dirty_blocks = cache.held_by(*volume).dirty_blocks;
+    if (dirty_blocks == 0) continue;
+    cache.tell(EngineEventKind::incomplete,
+               fmt::format("cache {} keeps {} of dirty data for {}, whose origin {} was not given",
+                           cache.name(), format_bytes(dirty_blocks * block_bytes), volume->title(),
+                           printable(volume->record.location)));
+  }
+}
+
+void set_active(CachedVolume& volume, Backing& backing) {
+  const std::scoped_lock lock(volume.cache.confirming_mutex, volume.cache.mutex);
+  volume.backing = &backing;
+  volume.losses_seen = backing.losses();
+  backing.cached = &volume;
+}
+
+Result<> take_on(Cache& cache, std::span<const Adoption> adoptions) {
+  std::vector<CachedVolume*> volumes;
+  for (const Adoption& adoption : adoptions) {
+    volumes.push_back(&update_record(cache, adoption));
+    // Their entries are void already, by the origin's mark or stamp.
+    if (adoption.drop) drop_blocks(*volumes.back(), *adoption.drop);
+    set_active(*volumes.back(), *adoption.backing);
+  }
+  Result<> result = renew_tokens(cache, volumes, true);
+  if (result) return result;
+  for (CachedVolume* volume : volumes) set_inactive(*volume);
+  return result;
+}
+
+}  // namespace
+
+Result<> adopt(Cache& cache, std::span<Backing* const> backings) {
+  const std::scoped_lock cleaning(cache.cleaning_mutex);
+  const Quiet quiet(backings);
+  const bool at_start = cache.journal == nullptr;
+  std::vector<Adoption> adoptions;
+  for (Backing* backing : backings) adoptions.push_back(ADACSH_TRY(examine(cache, *backing)));
+  ADACSH_TRY(check_together(cache, adoptions, at_start));
+  if (at_start) ADACSH_TRY(start_cache(cache));
+  ADACSH_TRY(check_room_in_root(cache, adoptions));
+  // What an earlier user left unflushed must not be copied as clean.
+  for (Backing* backing : backings) ADACSH_TRY(backing->flush());
+  ADACSH_TRY(take_on(cache, adoptions));
+
+  renumber_inactive(cache);
+  for (const Adoption& adoption : adoptions) {
+    if (adoption.event) cache.tell(adoption.event->kind, adoption.event->text);
+  }
+  if (at_start) report_missing(cache);
+  return {};
+}
+
+}  // namespace adacsh::engine

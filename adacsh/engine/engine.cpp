@@ -1,0 +1,198 @@
+#include "adacsh/engine/engine.hpp"
+
+#include <cerrno>
+#include <map>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+#include "adacsh/engine/cache/cleaner.hpp"
+#include "adacsh/engine/cache/dirty_ranges.hpp"
+#include "adacsh/engine/cache/membership.hpp"
+#include "adacsh/engine/cache/open.hpp"
+#include "adacsh/engine/cache/snapshot.hpp"
+#include "adacsh/engine/cache/trust.hpp"
+#include "adacsh/engine/cache/upkeep.hpp"
+#include "adacsh/engine/engine_state.hpp"
+#include "adacsh/engine/policy/check_tuning.hpp"
+
+namespace adacsh {
+
+namespace {
+
+std::unexpected<Error> no_cache() {
+  return fail(ENODEV, "there is no cache device; attach one with CATTACH=path");
+}
+
+std::unexpected<Error> no_volume(VolumeNumber volume) {
+  return fail(ENOENT, fmt::format("there is no volume {}", number(volume)));
+}
+
+engine::CachedVolume* find_cached(engine::Cache& cache, VolumeNumber number) {
+  const std::scoped_lock lock(cache.mutex);
+  for (const auto& volume : cache.volumes) {
+    if (volume && volume->record.number == number) return volume.get();
+  }
+  return nullptr;
+}
+
+Result<std::string> remove_inactive(engine::CachedVolume& volume, DirtyData dirty) {
+  const std::vector<ByteRange> ranges = engine::dirty_ranges(volume);
+  std::string text = volume.title() + " removed";
+  if (!ranges.empty() && dirty != DirtyData::abandon) {
+    return fail(EBUSY, fmt::format("{} has dirty data and no origin ({}); add its origin, or "
+                                   "abandon that data",
+                                   volume.title(), engine::describe_ranges(ranges)));
+  }
+  if (!ranges.empty()) text += "; abandoned: " + engine::describe_ranges(ranges);
+  ADACSH_TRY(engine::forget_inactive(volume));
+  return text;
+}
+
+}  // namespace
+
+Engine::Engine(std::unique_ptr<State> state) : state_(std::move(state)) {}
+Engine::~Engine() = default;
+
+Result<std::unique_ptr<Engine>> Engine::open(EngineTuning tuning, EngineHost host,
+                                             std::vector<VolumeDefinition> volumes,
+                                             std::optional<CacheDevices> cache) {
+  ADACSH_TRY(engine::check_tuning(tuning));
+  if (!host.clock) host.clock = std::make_shared<SystemClock>();
+  auto state = std::make_unique<State>(std::move(host), std::move(tuning));
+  for (VolumeDefinition& volume : volumes) {
+    state->publish(ADACSH_TRY(state->make_backing(std::move(volume))));
+  }
+  if (cache) {
+    ADACSH_TRY(state->attach(ADACSH_TRY(state->load(*cache))));
+  } else {
+    // One that is refused must leave the others' marks as they are.
+    ADACSH_TRY(state->check_all_complete());
+    for (engine::Backing* backing : state->backings()) {
+      ADACSH_TRY(engine::go_without_cache(*backing, state->host));
+    }
+  }
+  state->report_ignored_rules({}, state->tuning());
+  return std::unique_ptr<Engine>(new Engine(std::move(state)));
+}
+
+std::shared_ptr<Device> Engine::volume(VolumeNumber number) const { return state_->device(number); }
+
+Result<VolumeNumber> Engine::add_volume(VolumeDefinition definition) {
+  const auto turn = ADACSH_TRY(state_->take_turn());
+  const auto backing = ADACSH_TRY(state_->make_backing(std::move(definition)));
+  const auto cache = state_->cache();
+  if (cache && cache->journal->broken()) {
+    return fail(EIO, "the cache device has failed; detach or replace it before adding a volume");
+  }
+  ADACSH_TRY(cache ? engine::adopt(*cache, std::array{backing.get()})
+                   : engine::go_without_cache(*backing, state_->host));
+  state_->publish(backing);
+  return backing->number();
+}
+
+Result<std::string> Engine::remove_volume(VolumeNumber number, DirtyData dirty,
+                                          const std::stop_token& stop) {
+  const auto turn = ADACSH_TRY(state_->take_turn());
+  const auto cache = state_->cache();
+  engine::Backing* backing = state_->backing(number);
+  if (backing == nullptr) {
+    engine::CachedVolume* inactive = cache ? find_cached(*cache, number) : nullptr;
+    if (inactive == nullptr) return no_volume(number);
+    return remove_inactive(*inactive, dirty);
+  }
+  const std::array volumes{backing->cached};
+  std::string text = fmt::format("volume {} removed", printable(backing->name()));
+  Result<> result;
+  if (volumes[0] == nullptr) {
+    result = State::close_uncached(*backing);
+  } else if (dirty == DirtyData::keep) {
+    result = engine::put_away(*cache, volumes, false, stop);
+  } else {
+    text += ADACSH_TRY(engine::let_go(*cache, volumes, dirty, true, stop));
+  }
+  state_->withdraw(number);
+  ADACSH_TRY(result);
+  return text;
+}
+
+Result<std::string> Engine::attach(CacheDevices cache) {
+  const auto turn = ADACSH_TRY(state_->take_turn());
+  if (const auto old = state_->cache()) {
+    return fail(EBUSY,
+                fmt::format("cache {} is attached; replace it with CREPLACE=path", old->name()));
+  }
+  return state_->attach(ADACSH_TRY(state_->load(cache)));
+}
+
+Result<std::string> Engine::detach(DirtyData dirty, const std::stop_token& stop) {
+  const auto turn = ADACSH_TRY(state_->take_turn());
+  if (!state_->cache()) return no_cache();
+  if (dirty == DirtyData::keep) {
+    return fail(EINVAL, "volumes cannot go on without their dirty data; drain or abandon it");
+  }
+  return state_->detach(dirty, stop);
+}
+
+Result<std::string> Engine::replace(CacheDevices cache, const std::stop_token& stop) {
+  const auto turn = ADACSH_TRY(state_->take_turn());
+  if (!state_->cache()) return no_cache();
+  auto next = ADACSH_TRY(state_->load(cache));
+  if (next->map->held().dirty_blocks > 0) {
+    return fail(EBUSY, fmt::format("cache {} holds dirty data; first run 'adacsh device drain' or "
+                                   "'adacsh device abandon' on it",
+                                   next->name()));
+  }
+  const std::string detached = ADACSH_TRY(state_->detach(DirtyData::drain, stop));
+  const Result<std::string> attached = state_->attach(std::move(next));
+  if (attached) return detached + "; " + *attached;
+  return fail(attached.error().code,
+              detached + ", and there is no cache now: " + attached.error().text);
+}
+
+Result<std::string> Engine::drain(std::optional<VolumeNumber> only, const std::stop_token& stop) {
+  const auto turn = ADACSH_TRY(state_->take_turn());
+  const auto cache = state_->cache();
+  if (!cache) return no_cache();
+  std::vector<engine::CachedVolume*> volumes = cache->active_volumes();
+  if (only)
+    std::erase_if(volumes, [&](auto* volume) { return volume->backing->number() != *only; });
+  if (only && volumes.empty()) return no_volume(*only);
+  const std::uint64_t bytes = ADACSH_TRY(engine::drain_volumes(*cache, volumes, stop));
+  return format_bytes(bytes) + " of dirty data written back";
+}
+
+Result<std::string> Engine::stop(DirtyData dirty, const std::stop_token& stop) {
+  const auto turn = ADACSH_TRY(state_->take_turn());
+  return state_->stop(dirty, stop);
+}
+
+Result<> Engine::retune(EngineTuning tuning) {
+  ADACSH_TRY(engine::check_tuning(tuning));
+  state_->retune(std::move(tuning));
+  return {};
+}
+
+EngineTuning Engine::tuning() const { return state_->tuning(); }
+
+std::optional<EngineStatistics> Engine::statistics() const {
+  const auto cache = state_->cache();
+  if (!cache) return state_->last_statistics();
+  return engine::statistics_of(*cache);
+}
+
+void Engine::reset_counters(std::optional<VolumeNumber> only) {
+  if (const auto cache = state_->cache()) engine::reset_counters_of(*cache, only);
+}
+
+void Engine::run_timers() {
+  const auto turn = state_->take_turn();
+  const auto cache = state_->cache();
+  if (!turn || !cache) return;
+  engine::run_committer(*cache);
+  engine::run_housekeeper(*cache);
+  engine::run_cleaner(*cache);
+}
+
+}  // namespace adacsh

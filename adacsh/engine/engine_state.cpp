@@ -1,0 +1,227 @@
+#include "adacsh/engine/engine_state.hpp"
+
+#include <cerrno>
+
+#include <fmt/format.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/thread.hpp"
+#include "adacsh/base/try.hpp"
+#include "adacsh/engine/cache/cleaner.hpp"
+#include "adacsh/engine/cache/membership.hpp"
+#include "adacsh/engine/cache/open.hpp"
+#include "adacsh/engine/cache/snapshot.hpp"
+#include "adacsh/engine/cache/trust.hpp"
+#include "adacsh/engine/cache/upkeep.hpp"
+#include "adacsh/engine/cache/volume_device.hpp"
+
+namespace adacsh {
+namespace {
+
+using engine::Backing;
+using engine::block_bytes;
+
+std::jthread start_job(engine::Cache& cache, engine::Alarm& alarm,
+                       std::chrono::nanoseconds (*round)(engine::Cache&)) {
+  return start_thread([&cache, &alarm, round](const std::stop_token& stop) {
+    while (!stop.stop_requested()) alarm.sleep(round(cache), stop);
+  });
+}
+
+std::string what_it_holds(const engine::Cache& cache) {
+  const std::scoped_lock lock(cache.mutex);
+  const Occupancy& held = cache.map->held();
+  return fmt::format("{} of {} lines of {} in use, {} dirty", held.lines, cache.layout().lines,
+                     format_bytes(cache.layout().line_bytes), held.dirty_lines);
+}
+
+Result<bool> are_blank(const CacheDevices& devices) {
+  const auto superblock = engine::read_superblock(*devices.data);
+  if (superblock || superblock.error().code != ENODATA) return false;
+  if (devices.metadata && !ADACSH_TRY(engine::is_blank(*devices.metadata))) return false;
+  return engine::is_blank(*devices.data);
+}
+
+}  // namespace
+
+Result<std::unique_lock<std::mutex>> Engine::State::take_turn() {
+  std::unique_lock turn(turn_mutex_);
+  if (stopped_) return fail(ENODEV, "the engine has stopped");
+  return turn;
+}
+
+std::shared_ptr<engine::Cache> Engine::State::cache() const {
+  const std::scoped_lock lock(mutex_);
+  return cache_;
+}
+
+std::shared_ptr<Device> Engine::State::device(VolumeNumber number) const {
+  const std::scoped_lock lock(mutex_);
+  const auto found = volumes_.find(number);
+  return found == volumes_.end() ? nullptr : found->second.device;
+}
+
+EngineTuning Engine::State::tuning() const {
+  const std::scoped_lock lock(mutex_);
+  return tuning_;
+}
+
+std::optional<EngineStatistics> Engine::State::last_statistics() const {
+  const std::scoped_lock lock(mutex_);
+  return last_statistics_;
+}
+
+void Engine::State::retune(EngineTuning tuning) {
+  std::unique_lock lock(mutex_);
+  const EngineTuning before = std::exchange(tuning_, tuning);
+  for (const auto& [number, volume] : volumes_) {
+    volume.backing->read_ahead_blocks = engine::blocks_for(tuning.admission.read_ahead_bytes);
+  }
+  if (cache_) cache_->retune(tuning);
+  lock.unlock();
+  report_ignored_rules(before, tuning);
+}
+
+void Engine::State::report_ignored_rules(const EngineTuning& before,
+                                         const EngineTuning& after) const {
+  if (!host.on_event || before.io_classes == after.io_classes) return;
+  for (const IoClass& io_class : after.io_classes) {
+    const std::vector<std::string> names = unmatchable_conditions(io_class.rule);
+    if (names.empty()) continue;
+    host.on_event({EngineEventKind::rule_ignored,
+                   fmt::format("IO class {} ({}): only the kernel knows {}, which never matches",
+                               io_class.id, printable(io_class.rule), fmt::join(names, " or "))});
+  }
+}
+
+Result<std::shared_ptr<Backing>> Engine::State::make_backing(VolumeDefinition definition) const {
+  if (!definition.origin) return fail(EINVAL, "a volume needs an origin");
+  VolumeNumber chosen = definition.number.value_or(VolumeNumber{1});
+  while (!definition.number && volumes_.contains(chosen)) {
+    chosen = static_cast<VolumeNumber>(number(chosen) + 1);
+  }
+  if (number(chosen) == 0 || chosen > max_volume_number || volumes_.contains(chosen)) {
+    return fail(EINVAL, fmt::format("volume number {} is taken or not within 1 to {}",
+                                    number(chosen), number(max_volume_number)));
+  }
+  return std::make_shared<Backing>(std::move(definition), chosen);
+}
+
+void Engine::State::publish(const std::shared_ptr<Backing>& backing) {
+  Volume volume{backing, engine::make_volume_device(backing)};
+  const std::scoped_lock lock(mutex_);
+  backing->read_ahead_blocks = engine::blocks_for(tuning_.admission.read_ahead_bytes);
+  volumes_[backing->number()] = std::move(volume);
+}
+
+void Engine::State::withdraw(VolumeNumber number) {
+  std::unique_lock lock(mutex_);
+  const auto closed_later = volumes_.extract(number);
+  lock.unlock();
+}
+
+Backing* Engine::State::backing(VolumeNumber number) const {
+  const auto found = volumes_.find(number);
+  return found == volumes_.end() ? nullptr : found->second.backing.get();
+}
+
+std::vector<Backing*> Engine::State::backings() const {
+  std::vector<Backing*> all;
+  for (const auto& [number, volume] : volumes_) all.push_back(volume.backing.get());
+  return all;
+}
+
+Result<> Engine::State::check_all_complete() const {
+  for (Backing* backing : backings()) {
+    const auto quiet = backing->quiesce();
+    ADACSH_TRY(
+        engine::check_complete(*backing, ADACSH_TRY(backing->origin().inspect()).mark, host));
+  }
+  return {};
+}
+
+Result<> Engine::State::close_uncached(Backing& backing) {
+  const auto quiet = backing.quiesce();
+  backing.closed = true;
+  return backing.flush_for_client();
+}
+
+Result<std::shared_ptr<engine::Cache>> Engine::State::load(const CacheDevices& devices) const {
+  if (ADACSH_TRY(are_blank(devices))) {
+    if (!cache()) ADACSH_TRY(check_all_complete());
+    ADACSH_TRY(engine::write_empty_cache(devices, [](std::uint64_t, std::uint64_t) {}));
+  }
+  return engine::load_cache(devices, tuning(), host, engine::OnLoss::refuse);
+}
+
+Result<std::string> Engine::State::attach(std::shared_ptr<engine::Cache> cache) {
+  const bool crashed = cache->recovery->root.running;
+  ADACSH_TRY(engine::adopt(*cache, backings()));
+  std::unique_lock lock(mutex_);
+  cache->retune(tuning_);
+  cache_ = cache;
+  const std::string text =
+      fmt::format("cache {} {} in mode {}: {}", cache->name(), crashed ? "recovered" : "attached",
+                  name_of(tuning_.mode), what_it_holds(*cache));
+  lock.unlock();
+  if (host.threads) {
+    threads_.push_back(start_job(*cache, cache->committer, engine::run_committer));
+    threads_.push_back(start_job(*cache, cache->housekeeper, engine::run_housekeeper));
+    threads_.push_back(start_job(*cache, cache->cleaner, engine::run_cleaner));
+  }
+  cache->tell(EngineEventKind::attached, text);
+  return text;
+}
+
+void Engine::State::close_cache() {
+  threads_.clear();
+  // All that matters is committed; without this the next start merely replays the journal.
+  std::ignore = cache_->journal->close();
+  std::unique_lock lock(mutex_);
+  const auto closed_later = std::move(cache_);
+  lock.unlock();
+}
+
+Result<std::string> Engine::State::detach(DirtyData dirty, const std::stop_token& stop) {
+  const auto cache = cache_;
+  const std::string lost =
+      ADACSH_TRY(engine::let_go(*cache, cache->active_volumes(), dirty, false, stop));
+  close_cache();
+  const std::string text = fmt::format("cache {} detached{}", cache->name(), lost);
+  cache->tell(EngineEventKind::detached, text);
+  return text;
+}
+
+Result<std::string> Engine::State::stop(DirtyData dirty, const std::stop_token& stop) {
+  stopped_ = true;
+  Result<std::string> result = "the origins are complete";
+  if (cache_ && dirty == DirtyData::abandon) result = detach(dirty, stop);
+  if (const auto cache = cache_) {
+    const auto volumes = cache->active_volumes();
+    const Result<> closed = engine::put_away(*cache, volumes, dirty == DirtyData::drain, stop);
+    EngineStatistics statistics = engine::statistics_of(*cache);
+    for (VolumeStatistics& volume : statistics.volumes)
+      volume.active = volumes_.contains(volume.number);
+    const std::uint64_t dirty_bytes = statistics.held.dirty_blocks * block_bytes;
+    {
+      const std::scoped_lock lock(mutex_);
+      last_statistics_ = std::move(statistics);
+    }
+    close_cache();
+    if (!closed) result = std::unexpected(closed.error());
+    if (result) {
+      result = fmt::format("cache {} closed: {}; {}", cache->name(), what_it_holds(*cache),
+                           dirty_bytes == 0 ? *result
+                                            : "its " + format_bytes(dirty_bytes) +
+                                                  " of dirty data are not on the origins");
+      cache->tell(EngineEventKind::detached, *result);
+    }
+  }
+  for (Backing* backing : backings()) {
+    const Result<> flushed = close_uncached(*backing);
+    if (!flushed && result) result = std::unexpected(flushed.error());
+  }
+  return result;
+}
+
+}  // namespace adacsh

@@ -1,0 +1,49 @@
+#include "adacsh/engine/format/record.hpp"
+
+namespace adacsh::engine {
+
+void encode_record(const RecordHeader& header, std::span<const Change> changes,
+                   const Layout& layout, std::span<std::byte> record) {
+  clear_bytes(blocks_of(record, 0, header.head_blocks()));
+  Encoder out(record.subspan(8));
+  out.put(header.nonce);
+  out.put(header.position);
+  out.put(header.changes);
+  out.put(header.payloads);
+  for (const Change& change : changes) {
+    out.put(number(change.block) | std::uint64_t{std::to_underlying(change.source)} << 56);
+    put_entry(out, change.entry);
+  }
+  Encoder(record).put(hash_bytes(record.subspan(8), layout.seed()));
+}
+
+RecordHeader peek_record(std::span<const std::byte> block) {
+  Decoder in(block.subspan(8));
+  return {.nonce = in.take<std::uint64_t>(),
+          .position = in.take<std::uint64_t>(),
+          .changes = in.take<std::uint32_t>(),
+          .payloads = in.take<std::uint32_t>()};
+}
+
+std::optional<std::vector<Change>> decode_record(std::span<const std::byte> record,
+                                                 const Layout& layout) {
+  if (Decoder(record).take<std::uint64_t>() != hash_bytes(record.subspan(8), layout.seed())) {
+    return std::nullopt;
+  }
+  const RecordHeader header = peek_record(record);
+  Decoder in(record.subspan(RecordHeader::bytes));
+  std::vector<Change> changes(header.changes);
+  std::uint32_t payloads = 0;
+  for (Change& change : changes) {
+    const auto word = in.take<std::uint64_t>();
+    change = {CacheBlock{word << 8 >> 8}, take_entry(in), static_cast<Source>(word >> 56)};
+    if (number(change.block) >= layout.data_blocks() || change.source > Source::in_place) {
+      return std::nullopt;
+    }
+    if (change.source == Source::payload) ++payloads;
+  }
+  if (payloads != header.payloads) return std::nullopt;
+  return changes;
+}
+
+}  // namespace adacsh::engine

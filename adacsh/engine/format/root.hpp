@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "adacsh/engine/format/entry.hpp"
+#include "adacsh/engine/settings.hpp"
+
+namespace adacsh::engine {
+
+/// What a cache remembers of an origin.
+struct VolumeRecord {
+  VolumeNumber number{};
+  bool may_be_dirty = false;
+  Tag clean_tag{}, dirty_tag{};
+  std::uint64_t size_bytes = 0;
+  std::uint64_t stamp = 0;
+  std::uint64_t token = 0;
+  /// The mark's token while it is being replaced; otherwise the same as `token`.
+  std::uint64_t previous_token = 0;
+  std::string identity, name, location;
+};
+
+struct Root {
+  std::uint64_t generation = 0;
+  std::uint64_t journal_nonce = 0;
+  std::uint64_t journal_position = 0;  ///< Of the first record that the tables may lack.
+  std::uint32_t next_tag = 1;
+  bool running = false;  ///< If not, the journal is empty.
+  std::vector<VolumeRecord> volumes;
+};
+
+/// Returns the length of the root, which is written only if `bytes` holds it.
+std::size_t encode_root(const Root& root, const Layout& layout, std::span<std::byte> bytes);
+/// None if it is torn, damaged or contradicts itself.
+std::optional<Root> decode_root(std::span<const std::byte> bytes, const Layout& layout);
+
+}  // namespace adacsh::engine

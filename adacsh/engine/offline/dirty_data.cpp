@@ -1,0 +1,133 @@
+#include <cerrno>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+#include "adacsh/engine/cache/membership.hpp"
+#include "adacsh/engine/cache/open.hpp"
+#include "adacsh/engine/offline/report.hpp"
+
+namespace adacsh {
+namespace {
+
+/// A volume of the cache, and its origin or why that is missing.
+struct Chosen {
+  engine::CachedVolume* volume;
+  Result<std::shared_ptr<Origin>> origin;
+};
+
+Result<std::shared_ptr<Origin>> reopen(const engine::CachedVolume& volume,
+                                       const OriginChoice& origins) {
+  auto origin = ADACSH_TRY(origins.open(volume.record.location));
+  if (ADACSH_TRY(origin->inspect()).identity == volume.record.identity) return origin;
+  return fail(ENOENT, origin->name() + " is now another origin");
+}
+
+Result<std::vector<Chosen>> choose_volumes(engine::Cache& cache, const OriginChoice& origins,
+                                           bool clean_ones_too) {
+  std::vector<Chosen> chosen;
+  for (const auto& origin : origins.given) {
+    const std::string identity = ADACSH_TRY(origin->inspect()).identity;
+    const auto is_it = [&](const auto& volume) { return volume->record.identity == identity; };
+    const auto found = std::ranges::find_if(cache.volumes, is_it);
+    if (found == cache.volumes.end() || (*found)->wanted) {
+      return fail(EINVAL, fmt::format("{} is not an origin of cache {}, or is given twice; 'adacsh "
+                                      "device dump' lists its origins",
+                                      origin->name(), cache.name()));
+    }
+    (*found)->wanted = true;
+    chosen.push_back({found->get(), origin});
+  }
+  if (!origins.given.empty()) return chosen;
+  for (const auto& volume : cache.volumes) {
+    if (!volume->record.may_be_dirty && !clean_ones_too) continue;
+    volume->wanted = true;
+    chosen.push_back({volume.get(), reopen(*volume, origins)});
+  }
+  return chosen;
+}
+
+/// Lets the origin be used without `cache`. With none, without whichever it names.
+Result<> release_origin(Origin& origin, std::optional<CacheId> cache) {
+  const Mark mark = ADACSH_TRY(origin.inspect()).mark;
+  if (mark.holding == Holding::nothing || mark.cache != cache.value_or(mark.cache)) return {};
+  return origin.store_mark({.token = engine::random_token()});
+}
+
+Result<std::vector<VolumeReport>> abandon_unseen(const CacheDevices& devices,
+                                                 const OriginChoice& origins) {
+  const auto superblock = engine::read_superblock(*devices.data);
+  std::optional<CacheId> id;
+  if (superblock) id = superblock->layout.id;
+  for (const auto& origin : origins.given) ADACSH_TRY(release_origin(*origin, id));
+  for (const auto& device : {devices.data, devices.metadata}) {
+    if (!device) continue;
+    const auto found = engine::read_superblock(*device);
+    const bool belongs = found ? found->layout.id == id : found.error().code != ENODATA;
+    if (belongs) ADACSH_TRY(engine::erase_superblocks(*device));
+  }
+  return {};
+}
+
+}  // namespace
+
+Result<std::string> drain_cache(const CacheDevices& devices, const OriginChoice& origins,
+                                const EngineHost& host, const std::stop_token& stop) {
+  const auto on_loss = host.force ? engine::OnLoss::accept : engine::OnLoss::refuse;
+  std::deque<engine::Backing> backings;
+  const auto cache =
+      ADACSH_TRY(engine::load_cache(devices, {.io_error_limit = UINT32_MAX}, host, on_loss));
+  std::vector<engine::Backing*> present;
+  std::optional<Error> missing;
+  const std::uint64_t dirty_before = cache->map->held().dirty_blocks;
+  for (const auto& [volume, origin] : ADACSH_TRY(choose_volumes(*cache, origins, false))) {
+    if (origin) {
+      present.push_back(&backings.emplace_back(VolumeDefinition{volume->record.name, *origin},
+                                               volume->record.number));
+    } else if (cache->held_by(*volume).dirty_blocks > 0) {
+      missing = {origin.error().code,
+                 fmt::format("{} is not drained: {}; name its origin with --volume",
+                             volume->title(), origin.error().text)};
+    }
+  }
+  ADACSH_TRY(engine::adopt(*cache, present));
+  const Result<> drained = engine::put_away(*cache, cache->active_volumes(), true, stop);
+  const Result<> closed = cache->journal->close();
+  ADACSH_TRY(drained);
+  if (missing) return std::unexpected(*missing);
+  ADACSH_TRY(closed);
+  const std::uint64_t left = cache->map->held().dirty_blocks;
+  return fmt::format("{} of dirty data written back; {}",
+                     format_bytes((dirty_before - left) * engine::block_bytes),
+                     left == 0
+                         ? "the origins are complete"
+                         : format_bytes(left * engine::block_bytes) + " of other volumes remain");
+}
+
+Result<std::vector<VolumeReport>> abandon_dirty_data(const CacheDevices& devices,
+                                                     const OriginChoice& origins,
+                                                     const EngineHost& host) {
+  const auto loaded = engine::load_cache(devices, {}, host, engine::OnLoss::accept);
+  if (!loaded) {
+    const int code = loaded.error().code;
+    if (host.force && code != ENOMEM) return abandon_unseen(devices, origins);
+    return std::unexpected(loaded.error());
+  }
+  engine::Cache& cache = **loaded;
+  const std::vector<Chosen> chosen = ADACSH_TRY(choose_volumes(cache, origins, true));
+  ADACSH_TRY(engine::start_cache(cache));
+  std::vector<VolumeReport> reports;
+  for (const auto& [volume, origin] : chosen) {
+    VolumeReport& report = reports.emplace_back(engine::report_of(*volume));
+    const bool marked_dirty = volume->record.may_be_dirty;
+    const Result<> released =
+        origin ? release_origin(**origin, cache.layout().id) : std::unexpected(origin.error());
+    if (!released && marked_dirty) report.mark_error = released.error().text;
+    ADACSH_TRY(engine::forget_inactive(*volume));
+  }
+  ADACSH_TRY(cache.journal->close());
+  return reports;
+}
+
+}  // namespace adacsh

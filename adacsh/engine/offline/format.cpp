@@ -1,0 +1,87 @@
+#include <cerrno>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+#include "adacsh/engine/cache/open.hpp"
+#include "adacsh/engine/offline.hpp"
+
+namespace adacsh {
+namespace {
+
+std::unexpected<Error> unknown_contents(const Error& cause) {
+  return fail(cause.code, cause.text +
+                              ". It may hold dirty data, which only 'adacsh device "
+                              "abandon --force' gives up unseen");
+}
+
+Result<> check_cache_is_clean(CacheDevices devices, const EngineHost& host) {
+  devices.line_bytes.reset();
+  // The root tells without the RAM and the time that the table takes.
+  auto media = engine::Media::open(devices);
+  if (!media) return unknown_contents(media.error());
+  std::vector<std::string> notes;
+  const engine::Root root = ADACSH_TRY((*media)->read_root(notes));
+  if (std::ranges::none_of(root.volumes, &engine::VolumeRecord::may_be_dirty)) return {};
+
+  const auto cache = ADACSH_TRY(engine::load_cache(devices, {}, host, engine::OnLoss::refuse));
+  for (const auto& volume : cache->volumes) {
+    const std::uint64_t bytes = cache->held_by(*volume).dirty_blocks * engine::block_bytes;
+    if (bytes == 0) continue;
+    return fail(EBUSY, fmt::format("{} holds {} of dirty data for {} ({}); save it with 'adacsh "
+                                   "device drain', or give it up with 'adacsh device abandon'",
+                                   cache->name(), format_bytes(bytes), volume->title(),
+                                   printable(volume->record.location)));
+  }
+  return {};
+}
+
+/// None for a device that is no part of a cache.
+Result<std::optional<engine::Superblock>> find_superblock(const std::shared_ptr<Device>& device) {
+  if (!device) return std::nullopt;
+  const auto superblock = engine::read_superblock(*device);
+  if (superblock) return *superblock;
+  if (superblock.error().code == ENODATA) return std::nullopt;
+  return unknown_contents(superblock.error());
+}
+
+}  // namespace
+
+Result<> check_no_dirty_data(const CacheDevices& devices, const EngineHost& host) {
+  const auto data = ADACSH_TRY(find_superblock(devices.data));
+  const auto metadata = ADACSH_TRY(find_superblock(devices.metadata));
+  if (data && data->role == engine::Role::data) return check_cache_is_clean(devices, host);
+  if (data) ADACSH_TRY(check_cache_is_clean({.data = devices.data}, host));
+  if (metadata) ADACSH_TRY(check_cache_is_clean({.data = devices.metadata}, host));
+  return {};
+}
+
+Result<> format_cache(const CacheDevices& devices, bool discard, const EngineHost& host) {
+  ADACSH_TRY(check_no_dirty_data(devices, host));
+  const auto start = std::chrono::steady_clock::now();
+  const engine::Layout layout =
+      ADACSH_TRY(engine::write_empty_cache(devices, [&](std::uint64_t done, std::uint64_t total) {
+        if (!host.on_progress) return;
+        host.on_progress({"formatting", done, total, std::chrono::steady_clock::now() - start});
+      }));
+  if (!discard) return {};
+  return devices.data->trim(engine::offset_of(layout.data_start()),
+                            layout.data_blocks() * engine::block_bytes);
+}
+
+Result<> wipe_cache(const CacheDevices& devices, const EngineHost& host) {
+  const engine::Layout layout = ADACSH_TRY(engine::read_superblock(*devices.data)).layout;
+  ADACSH_TRY(check_no_dirty_data(devices, host));
+  const auto clear = [](Device& device, std::uint64_t blocks) -> Result<> {
+    ADACSH_TRY(engine::erase_superblocks(device));
+    ADACSH_TRY(device.zero(ByteOffset{0}, blocks * engine::block_bytes, Zeroing::may_deallocate));
+    return device.flush();
+  };
+  ADACSH_TRY(clear(*devices.data, layout.data_start()));
+  if (layout.separate_metadata) ADACSH_TRY(clear(*devices.metadata, layout.metadata_end()));
+  return devices.data->trim(engine::offset_of(layout.data_start()),
+                            layout.data_blocks() * engine::block_bytes);
+}
+
+}  // namespace adacsh

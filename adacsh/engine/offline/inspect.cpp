@@ -1,0 +1,110 @@
+#include <map>
+
+#include "adacsh/base/try.hpp"
+#include "adacsh/engine/cache/dirty_ranges.hpp"
+#include "adacsh/engine/cache/open.hpp"
+#include "adacsh/engine/offline/report.hpp"
+
+namespace adacsh {
+namespace engine {
+namespace {
+
+/// Reads every valid block of a loaded cache, and compares it with its checksum.
+class DataCheck {
+ public:
+  explicit DataCheck(Cache& cache) : cache_(cache), map_(*cache.map) {}
+
+  void run() {
+    const std::uint64_t blocks = cache_.layout().data_blocks();
+    const ProgressSink progress = cache_.progress_of("checking");
+    for (std::uint64_t first = 0; first < blocks; first += blocks_at_once) {
+      check(first, std::min(blocks - first, blocks_at_once));
+      progress(std::min(first + blocks_at_once, blocks) * block_bytes, blocks * block_bytes);
+    }
+  }
+
+  std::uint64_t damaged_clean_blocks = 0;
+  std::map<VolumeIndex, std::vector<std::uint64_t>> damaged_dirty_blocks;
+
+ private:
+  static constexpr std::uint64_t blocks_at_once = 256;
+
+  void check(std::uint64_t first, std::uint64_t count) {
+    Device& device = cache_.media->data();
+    std::optional<bool> all_read;
+    for (std::uint64_t n = 0; n < count; ++n) {
+      const CacheBlock block{first + n};
+      // A payload is in the journal, whose checksum has vouched for it.
+      if (map_.state(block) == BlockState::empty ||
+          std::ranges::binary_search(cache_.recovery->replay.payloads, block, {},
+                                     &Replay::Payload::block)) {
+        continue;
+      }
+      if (!all_read) {
+        all_read = device
+                       .read(cache_.media->place_of(CacheBlock{first}),
+                             blocks_of(buffer_.bytes(), 0, count))
+                       .has_value();
+      }
+      const auto bytes = blocks_of(buffer_.bytes(), n);
+      const std::uint64_t origin_block = map_.origin_block_of(block);
+      if ((*all_read || device.read(cache_.media->place_of(block), bytes)) &&
+          data_checksum(cache_.layout(), origin_block, bytes) == map_.checksum(block)) {
+        continue;
+      }
+      if (is_dirty(map_.state(block))) {
+        damaged_dirty_blocks[LineMap::volume_of(map_.key_of(map_.slot_of(block)))].push_back(
+            origin_block);
+      } else {
+        ++damaged_clean_blocks;
+      }
+    }
+  }
+
+  Cache& cache_;
+  LineMap& map_;
+  AlignedBuffer buffer_{blocks_at_once * block_bytes};
+};
+
+}  // namespace
+
+VolumeReport report_of(CachedVolume& volume) {
+  const VolumeRecord& record = volume.record;
+  return {.number = record.number,
+          .name = record.name,
+          .location = record.location,
+          .identity = record.identity,
+          .size_bytes = record.size_bytes,
+          .held = volume.cache.held_by(volume),
+          .dirty = dirty_ranges(volume)};
+}
+
+}  // namespace engine
+
+Result<CacheReport> inspect_cache(const CacheDevices& devices, Inspection depth,
+                                  const EngineHost& host) {
+  const auto cache = ADACSH_TRY(engine::load_cache(devices, {}, host, engine::OnLoss::accept));
+  engine::DataCheck check(*cache);
+  if (depth == Inspection::data_too) check.run();
+
+  const engine::Layout& layout = cache->layout();
+  CacheReport report{.id = engine::to_hex(layout.id),
+                     .version = engine::format_version,
+                     .line_bytes = layout.line_bytes,
+                     .lines = layout.lines,
+                     .journal_bytes = layout.journal_blocks * engine::block_bytes,
+                     .stopped = !cache->recovery->root.running,
+                     .held = cache->map->held(),
+                     .notes = cache->recovery->notes,
+                     .damage = cache->recovery->damage,
+                     .damaged_clean_blocks = check.damaged_clean_blocks};
+  for (const auto& volume : cache->volumes) {
+    VolumeReport& reported = report.volumes.emplace_back(engine::report_of(*volume));
+    std::vector<std::uint64_t>& damaged = check.damaged_dirty_blocks[volume->index];
+    std::ranges::sort(damaged);
+    for (const std::uint64_t block : damaged) engine::append_block(reported.damaged, block);
+  }
+  return report;
+}
+
+}  // namespace adacsh

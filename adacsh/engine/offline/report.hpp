@@ -1,0 +1,10 @@
+#pragma once
+
+#include "adacsh/engine/cache/cache.hpp"
+#include "adacsh/engine/offline.hpp"
+
+namespace adacsh::engine {
+
+VolumeReport report_of(CachedVolume& volume);
+
+}  // namespace adacsh::engine

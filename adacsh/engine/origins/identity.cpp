@@ -1,0 +1,66 @@
+#include "adacsh/engine/origins/identity.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <sys/sysmacros.h>
+
+#include <algorithm>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/kernel_file.hpp"
+
+namespace adacsh::engine {
+namespace {
+
+std::string sysfs_line(const std::filesystem::path& file) {
+  std::string text = read_kernel_file(file);
+  text.erase(text.find_last_not_of(" \n") + 1);
+  return text;
+}
+
+std::string disk_identity(const std::filesystem::path& disk) {
+  if (const std::string file = sysfs_line(disk / "loop/backing_file"); !file.empty()) {
+    const std::string known = file_identity(file);
+    return fmt::format("loop:{}+{}", known.empty() ? file : known,
+                       sysfs_line(disk / "loop/offset"));
+  }
+  for (const char* name :
+       {"dm/uuid", "dm/name", "md/uuid", "wwid", "device/wwid", "serial", "device/serial"}) {
+    if (const std::string value = sysfs_line(disk / name); !value.empty()) {
+      return fmt::format("{}:{}", name, value);
+    }
+  }
+  std::error_code missing;
+  const auto port = std::filesystem::canonical(disk / "device", missing);
+  return "port:" + (missing ? disk.filename() : port).string();
+}
+
+}  // namespace
+
+std::string file_identity(const std::filesystem::path& path) {
+  struct statx status{};
+  if (::statx(AT_FDCWD, path.c_str(), 0, STATX_INO | STATX_BTIME, &status) != 0) return {};
+  if ((status.stx_mask & STATX_BTIME) != 0) {
+    return fmt::format("file:{}:{}.{:09}", status.stx_ino, status.stx_btime.tv_sec,
+                       status.stx_btime.tv_nsec);
+  }
+  struct statvfs file_system{};
+  ::statvfs(path.c_str(), &file_system);
+  return fmt::format("file:{}:on-{:x}", status.stx_ino, file_system.f_fsid);
+}
+
+std::string block_device_identity(dev_t device, const std::filesystem::path& sysfs) {
+  const auto link = sysfs / "dev/block" / fmt::format("{}:{}", major(device), minor(device));
+  std::error_code missing;
+  std::filesystem::path node = std::filesystem::canonical(link, missing);
+  if (missing) node = link;
+  const std::string start = sysfs_line(node / "start");
+  std::string identity =
+      start.empty() ? disk_identity(node) : disk_identity(node.parent_path()) + "@" + start;
+  std::ranges::replace_if(identity, [](char c) { return c <= ' ' || c > '~'; }, '_');
+  return identity;
+}
+
+}  // namespace adacsh::engine

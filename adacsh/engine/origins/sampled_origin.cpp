@@ -1,0 +1,87 @@
+#include <unistd.h>
+
+#include <cstdlib>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/aligned_buffer.hpp"
+#include "adacsh/base/try.hpp"
+#include "adacsh/base/units.hpp"
+#include "adacsh/engine/format/codec.hpp"
+#include "adacsh/engine/local_origin.hpp"
+#include "adacsh/engine/origins/origin_record.hpp"
+
+namespace adacsh {
+namespace engine {
+namespace {
+
+class SampledOrigin final : public DeviceOrigin {
+ public:
+  SampledOrigin(std::shared_ptr<Device> device, std::string identity, std::string location)
+      : DeviceOrigin(std::move(device), std::move(location)),
+        identity_(std::move(identity)),
+        file_(state_file_of(identity_)) {}
+
+  Result<OriginState> inspect() override {
+    record_ = ADACSH_TRY(load_origin_record(file_)).value_or(OriginRecord{"-", "-"});
+    if (record_.writing_until == 0) {
+      const std::uint64_t look = ADACSH_TRY(sample());
+      if (look != record_.look) record_.change_to(look, size_bytes());
+    }
+    return OriginState{.identity = identity_, .stamp = record_.stamp, .mark = record_.mark};
+  }
+
+  Result<> store_mark(const Mark& mark) override {
+    record_.mark = mark;
+    record_.writing_until = mark.in_use ? UINT64_MAX : 0;
+    if (!mark.in_use) record_.look = ADACSH_TRY(sample());
+    std::error_code shown_by_the_write;
+    std::filesystem::create_directories(file_.parent_path(), shown_by_the_write);
+    return save_origin_record(file_, record_);
+  }
+
+ private:
+  /// File systems, volume managers and partition tables all keep their headers there.
+  Result<std::uint64_t> sample() {
+    const AlignedBuffer buffer(std::min(size_bytes(), mib));
+    std::uint64_t hash = size_bytes();
+    for (const std::uint64_t offset : {std::uint64_t{0}, size_bytes() - buffer.bytes().size()}) {
+      ADACSH_TRY(read(ByteOffset{offset}, buffer.bytes()));
+      hash = hash_bytes(buffer.bytes(), hash);
+    }
+    return hash;
+  }
+
+  const std::string identity_;
+  const std::filesystem::path file_;
+  OriginRecord record_;
+};
+
+}  // namespace
+
+std::filesystem::path state_file_of(std::string_view identity) {
+  return state_directory() /
+         fmt::format("{:016x}.origin", hash_bytes(std::as_bytes(std::span(identity)), 0));
+}
+
+}  // namespace engine
+
+std::shared_ptr<Origin> sampled_origin(std::shared_ptr<Device> device, std::string identity,
+                                       std::string location) {
+  return std::make_shared<engine::SampledOrigin>(std::move(device), std::move(identity),
+                                                 std::move(location));
+}
+
+std::filesystem::path state_directory() {
+  const auto variable = [](const char* name) {
+    const char* value = ::secure_getenv(name);
+    return std::filesystem::path(value == nullptr ? "" : value);
+  };
+  if (auto own = variable("ADACSH_STATE_DIR"); !own.empty()) return own;
+  if (::geteuid() == 0) return "/var/lib/adacsh";
+  if (const auto state = variable("XDG_STATE_HOME"); !state.empty()) return state / "adacsh";
+  const auto home = variable("HOME");
+  return home.empty() ? "/var/lib/adacsh" : home / ".local/state/adacsh";
+}
+
+}  // namespace adacsh

@@ -1,0 +1,115 @@
+#include "adacsh/engine/policy/admission.hpp"
+
+#include <algorithm>
+
+#include "adacsh/base/hash.hpp"
+
+namespace adacsh::engine {
+
+std::uint64_t Streams::advance(Direction direction, std::uint64_t offset, std::uint64_t bytes) {
+  const std::uint64_t position = offset | std::uint64_t{std::to_underlying(direction)} << 63;
+  std::size_t stream = offset == 0 ? capacity : std::ranges::find(next_, position) - next_.begin();
+  if (stream == capacity) {
+    stream = std::ranges::min_element(last_use_) - last_use_.begin();
+    bytes_[stream] = 0;
+  }
+  next_[stream] = position + bytes;
+  last_use_[stream] = ++uses_;
+  return bytes_[stream] += bytes;
+}
+
+void Admission::retune(const EngineTuning& tuning, std::uint64_t lines) {
+  if (tuning.admission.congested_read != tuning_.congested_read ||
+      tuning.admission.congested_write != tuning_.congested_write) {
+    congested_until_ = {};
+  }
+  tuning_ = tuning.admission;
+  mode_ = tuning.mode;
+  lines_ = lines;
+  rules_.clear();
+  for (const IoClass& io_class : tuning.io_classes) {
+    uncached_[io_class.id] = io_class.max_percent == 0;
+    if (io_class.id != 0) rules_.push_back({io_class.id, *Rule::parse(io_class.rule)});
+  }
+  if (tuning_.promotion == Promotion::always) {
+    uses_ = std::vector<Uses>();
+  } else {
+    uses_.resize(std::max<std::uint64_t>(lines / 2, 65'536));
+  }
+}
+
+SequentialCutoff Admission::cutoff_of(VolumeNumber volume) const {
+  const auto own = tuning_.volume_cutoffs.find(volume);
+  return own == tuning_.volume_cutoffs.end() ? tuning_.cutoff : own->second;
+}
+
+std::uint8_t Admission::classify(const Candidate& request) const {
+  RuleInput input{request.volume, request.direction, request.offset, request.bytes};
+  for (const auto& [id, rule] : rules_) {
+    const Rule::Outcome outcome = rule.apply(input);
+    if (outcome.matches) input.class_so_far = id;
+    if (outcome.done) break;
+  }
+  return input.class_so_far;
+}
+
+bool Admission::is_cut_off(const Candidate& request, Streams& streams) const {
+  const SequentialCutoff cutoff = cutoff_of(request.volume);
+  if (cutoff.policy == CutoffPolicy::never || cutoff.threshold_bytes == 0) return false;
+  const std::uint64_t length =
+      tuning_.sequential_merge ? streams.advance(request.direction, request.offset, request.bytes)
+                               : request.bytes;
+  const bool full = request.free_lines <= number(request.last_line) - number(request.first_line);
+  return length >= cutoff.threshold_bytes && (cutoff.policy == CutoffPolicy::always || full);
+}
+
+Admission::Uses& Admission::uses_of(Key line) {
+  const std::uint64_t hash = scramble(number(line));
+  Uses& uses = uses_[scale_to(static_cast<std::uint32_t>(hash >> 32),
+                              static_cast<std::uint32_t>(uses_.size()))];
+  const auto tag = static_cast<std::uint16_t>(hash);
+  if (uses.tag != tag) uses = {tag, 0};
+  return uses;
+}
+
+bool Admission::is_promoted(const Candidate& request) {
+  if (tuning_.promotion == Promotion::always || request.any_line_cached ||
+      (lines_ - request.free_lines) * 100 < lines_ * tuning_.nhit_trigger_percent) {
+    return true;
+  }
+  std::uint32_t most = 0;
+  std::uint64_t line = number(request.first_line);
+  // The lines of a large request push each other out of the table, so its busiest one decides.
+  for (; line <= number(request.last_line); ++line) {
+    most = std::max<std::uint32_t>(most, ++uses_of(Key{line}).count);
+  }
+  if (most < tuning_.nhit_threshold) return false;
+  while (line-- > number(request.first_line)) uses_of(Key{line}).count = 0;
+  return true;
+}
+
+Verdict Admission::judge(const Candidate& request, Streams& streams) {
+  const std::uint8_t io_class = classify(request);
+  const bool cut_off = is_cut_off(request, streams);
+  const EngineMode excluding =
+      request.direction == Direction::read ? EngineMode::wo : EngineMode::wa;
+  if (request.now < congested_until_) return {io_class, Bypass::congested};
+  if (mode_ == excluding || mode_ == EngineMode::pt) return {io_class, Bypass::mode};
+  if (tuning_.metadata_only && !request.metadata) return {io_class, Bypass::metadata_only};
+  if (uncached_[io_class]) return {io_class, Bypass::io_class};
+  if (cut_off) return {io_class, Bypass::sequential};
+  if (!is_promoted(request)) return {io_class, Bypass::promotion};
+  return {io_class, std::nullopt};
+}
+
+void Admission::note_cache_time(Direction direction, std::chrono::nanoseconds time,
+                                PreciseTime now) {
+  const auto limit =
+      direction == Direction::read ? tuning_.congested_read : tuning_.congested_write;
+  if (limit.count() == 0 || time <= limit) return;
+  // The device gets ten times as long to catch up, and then a request finds out whether it has.
+  const auto rest = std::min<std::chrono::nanoseconds>(10 * time, std::chrono::seconds{1});
+  congested_until_ = std::max(congested_until_, now + rest);
+}
+
+}  // namespace adacsh::engine

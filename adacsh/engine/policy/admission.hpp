@@ -1,0 +1,83 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "adacsh/base/clock.hpp"
+#include "adacsh/directory/slot_table.hpp"
+#include "adacsh/engine/policy/rule.hpp"
+#include "adacsh/engine/statistics.hpp"
+
+namespace adacsh::engine {
+
+/// The 128 sequential streams of one volume that went on last.
+class Streams {
+ public:
+  /// Returns the length of the request's stream, with the request.
+  std::uint64_t advance(Direction direction, std::uint64_t offset, std::uint64_t bytes);
+
+ private:
+  static constexpr std::size_t capacity = 128;
+  /// Where each stream goes on, with the direction in the top bit; 0 for none.
+  std::array<std::uint64_t, capacity> next_{};
+  std::array<std::uint64_t, capacity> bytes_{}, last_use_{};
+  std::uint64_t uses_ = 0;
+};
+
+struct Candidate {
+  VolumeNumber volume{};
+  bool metadata = false;
+  Direction direction{};
+  std::uint64_t offset = 0;
+  std::uint64_t bytes = 0;
+  Key first_line{}, last_line{};
+  bool any_line_cached = false;
+  std::uint64_t free_lines = 0;
+  PreciseTime now;
+};
+
+struct Verdict {
+  std::uint8_t io_class = 0;
+  std::optional<Bypass> bypass;
+};
+
+/// Gives requests their IO class, and says which may bring lines in. It takes no lock.
+class Admission {
+ public:
+  /// The rules of `tuning` must be valid.
+  void retune(const EngineTuning& tuning, std::uint64_t lines);
+  Verdict judge(const Candidate& request, Streams& streams);
+  /// Reports how long the cache device took for one request.
+  void note_cache_time(Direction direction, std::chrono::nanoseconds time, PreciseTime now);
+
+  SequentialCutoff cutoff_of(VolumeNumber volume) const;
+  std::uint64_t memory_bytes() const { return uses_.size() * sizeof(Uses); }
+
+ private:
+  struct ClassRule {
+    std::uint8_t id;
+    Rule rule;
+  };
+  /// Of one line that is not cached.
+  struct Uses {
+    std::uint16_t tag = 0;
+    std::uint16_t count = 0;
+  };
+
+  std::uint8_t classify(const Candidate& request) const;
+  bool is_cut_off(const Candidate& request, Streams& streams) const;
+  bool is_promoted(const Candidate& request);
+  Uses& uses_of(Key line);
+
+  AdmissionTuning tuning_;
+  EngineMode mode_{};
+  std::uint64_t lines_ = 0;
+  std::vector<ClassRule> rules_;
+  std::array<bool, max_io_class_id + 1> uncached_{};
+  std::vector<Uses> uses_;
+  PreciseTime congested_until_{};
+};
+
+}  // namespace adacsh::engine

@@ -1,0 +1,116 @@
+#include "adacsh/engine/policy/cleaning_schedule.hpp"
+
+#include <algorithm>
+
+namespace adacsh::engine {
+namespace {
+
+using Cause = CleaningOrder::Cause;
+
+// The controller would work off an excess in 40 seconds, and speeds up while one lasts.
+constexpr double proportional_seconds = 40;
+constexpr double integral_square_seconds = 10'000;
+constexpr double least_controlled_rate_bytes = 4096;
+
+std::uint64_t share_of(const CleaningView& view, std::uint32_t percent) {
+  return view.lines * percent / 100;
+}
+
+}  // namespace
+
+std::uint64_t CleaningSchedule::Band::excess(std::uint64_t dirty, std::uint64_t low,
+                                             std::uint64_t high) {
+  active = dirty > low && (active || dirty >= high);
+  return active ? dirty - low : 0;
+}
+
+void CleaningSchedule::update_rate(const CleaningTuning& tuning, const CleaningView& view) {
+  const double seconds =
+      std::chrono::duration<double>(view.now - rate_updated_.value_or(view.now)).count();
+  rate_updated_ = view.now;
+  rate_bytes_ = static_cast<double>(tuning.rate_sectors) * 512;
+  const std::uint64_t target = share_of(view, tuning.target_percent);
+  const auto excess_bytes = static_cast<double>(
+      (view.dirty_lines - std::min(view.dirty_lines, target)) * view.line_bytes);
+  // Unused credit means that the origin is the limit, and a higher rate would not help.
+  if (credit_bytes_ <= 0) excess_byte_seconds_ += excess_bytes * seconds;
+  if (excess_bytes == 0 || tuning.target_percent == 0) excess_byte_seconds_ = 0;
+  if (tuning.target_percent > 0) {
+    rate_bytes_ = std::max(
+        {rate_bytes_, least_controlled_rate_bytes,
+         excess_bytes / proportional_seconds + excess_byte_seconds_ / integral_square_seconds});
+  }
+  credit_bytes_ =
+      rate_bytes_ == 0 ? 0 : std::min(credit_bytes_ + rate_bytes_ * seconds, rate_bytes_);
+}
+
+std::optional<CleaningOrder> CleaningSchedule::at_leisure(const CleaningTuning& tuning,
+                                                          const CleaningView& view,
+                                                          std::uint64_t over_watermark) {
+  if (view.now - view.dirty_since < tuning.delay) return std::nullopt;
+  if (view.now - view.last_origin_write < tuning.pause) return std::nullopt;
+  if (over_watermark > 0 && tuning.policy != Cleaning::nop) {
+    return CleaningOrder{Cause::excess, over_watermark};
+  }
+  if (tuning.target_percent > 0) {
+    const std::uint64_t target = share_of(view, tuning.target_percent);
+    if (view.dirty_lines <= target) return std::nullopt;
+    return CleaningOrder{Cause::excess, view.dirty_lines - target};
+  }
+  if (tuning.policy == Cleaning::acp && view.now - acp_slept_ >= tuning.acp_wake_up) {
+    return CleaningOrder{Cause::acp, tuning.acp_max_lines};
+  }
+  if (tuning.policy == Cleaning::alru && view.now - alru_slept_ >= tuning.alru_wake_up) {
+    if (view.now - view.last_request >= tuning.alru_idle) {
+      return CleaningOrder{Cause::alru, tuning.alru_max_lines, tuning.alru_staleness};
+    }
+    alru_slept_ = view.now;
+  }
+  return std::nullopt;
+}
+
+std::optional<CleaningOrder> CleaningSchedule::next(const CleaningTuning& tuning,
+                                                    const CleaningView& view) {
+  update_rate(tuning, view);
+  const std::uint64_t over_watermark = watermarks_.excess(
+      view.dirty_lines,
+      share_of(view, std::min(tuning.low_watermark_percent, tuning.high_watermark_percent)),
+      share_of(view, tuning.high_watermark_percent));
+  const std::uint64_t limit = share_of(view, tuning.dirty_limit_percent);
+  const std::uint64_t over_limit =
+      limit_.excess(view.dirty_lines, limit - (limit + 15) / 16, limit);
+
+  if (view.dirty_lines == 0 || view.now < resting_until_) return std::nullopt;
+  if (view.emptying) return CleaningOrder{Cause::excess, view.dirty_lines};
+  if (!tuning.running) return std::nullopt;
+  if (over_limit > 0) return CleaningOrder{Cause::excess, over_limit};
+  if (tuning.max_age.count() > 0 && view.now - age_checked_ >= tuning.max_age / 4) {
+    return CleaningOrder{Cause::max_age, view.dirty_lines,
+                         std::chrono::floor<Seconds>(tuning.max_age)};
+  }
+  if (rate_bytes_ > 0 && credit_bytes_ <= 0) return std::nullopt;
+  auto order = view.writing_back ? at_leisure(tuning, view, over_watermark)
+                                 : CleaningOrder{Cause::excess, view.dirty_lines};
+  if (order && rate_bytes_ > 0) {
+    const std::uint64_t allowed = static_cast<std::uint64_t>(credit_bytes_) / view.line_bytes;
+    order->max_lines = std::min(order->max_lines, std::max<std::uint64_t>(allowed, 1));
+  }
+  return order;
+}
+
+void CleaningSchedule::done(const CleaningOrder& order, std::uint64_t cleaned_bytes,
+                            PreciseTime now) {
+  if (rate_bytes_ > 0) {
+    credit_bytes_ = std::max(credit_bytes_ - static_cast<double>(cleaned_bytes),
+                             -std::max<double>(rate_bytes_, max_line_bytes));
+  }
+  if (order.cause == Cause::acp) acp_slept_ = now;
+  if (cleaned_bytes > 0) return;
+  // What is left is too young, cannot be read, or has no origin that takes it.
+  if (order.cause == Cause::max_age) age_checked_ = now;
+  if (order.cause == Cause::alru) alru_slept_ = now;
+  const bool stuck = order.cause == Cause::excess || order.cause == Cause::acp;
+  resting_until_ = now + std::chrono::milliseconds{stuck ? 500 : 10};
+}
+
+}  // namespace adacsh::engine

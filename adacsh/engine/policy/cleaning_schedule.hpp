@@ -1,0 +1,57 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+
+#include "adacsh/base/clock.hpp"
+#include "adacsh/engine/settings.hpp"
+
+namespace adacsh::engine {
+
+/// What the schedule sees of a cache.
+struct CleaningView {
+  PreciseTime now;
+  std::uint64_t lines = 0;
+  std::uint64_t line_bytes = 0;
+  std::uint64_t dirty_lines = 0;
+  PreciseTime dirty_since, last_request, last_origin_write;
+  bool emptying = false;
+  bool writing_back = false;  ///< The mode is wb or wo.
+};
+
+struct CleaningOrder {
+  enum class Cause : std::uint8_t { excess, max_age, alru, acp };
+  Cause cause{};
+  std::uint64_t max_lines = 0;
+  std::chrono::seconds min_age{};
+};
+
+/// Says when to write back, and how much. It takes no lock.
+class CleaningSchedule {
+ public:
+  std::optional<CleaningOrder> next(const CleaningTuning& tuning, const CleaningView& view);
+  void done(const CleaningOrder& order, std::uint64_t cleaned_bytes, PreciseTime now);
+  /// The limit in force; 0 for none.
+  std::uint64_t rate_sectors() const { return static_cast<std::uint64_t>(rate_bytes_ / 512); }
+
+ private:
+  /// The lines above `low` from the time that `high` is reached until none is left.
+  struct Band {
+    bool active = false;
+    std::uint64_t excess(std::uint64_t dirty, std::uint64_t low, std::uint64_t high);
+  };
+
+  void update_rate(const CleaningTuning& tuning, const CleaningView& view);
+  std::optional<CleaningOrder> at_leisure(const CleaningTuning& tuning, const CleaningView& view,
+                                          std::uint64_t over_watermark);
+
+  Band watermarks_, limit_;
+  PreciseTime resting_until_{}, age_checked_{}, alru_slept_{}, acp_slept_{};
+  std::optional<PreciseTime> rate_updated_;
+  double rate_bytes_ = 0;  ///< A second.
+  double credit_bytes_ = 0;
+  double excess_byte_seconds_ = 0;
+};
+
+}  // namespace adacsh::engine

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "adacsh/engine/engine.hpp"
+#include "adacsh/engine/format/root.hpp"
+
+namespace adacsh::engine {
+
+/// Hears that `done` of `total` bytes are through.
+using ProgressSink = std::function<void(std::uint64_t done, std::uint64_t total)>;
+
+constexpr ByteOffset offset_of(std::uint64_t block) { return ByteOffset{block * block_bytes}; }
+
+/// Adds a transfer to a batch, as part of the last one if it follows that on the device and in RAM.
+template <typename Byte>
+void append_piece(std::vector<Piece<Byte>>& pieces, ByteOffset offset, std::span<Byte> bytes) {
+  if (!pieces.empty()) {
+    Piece<Byte>& last = pieces.back();
+    if (last.offset + last.bytes.size() == offset &&
+        last.bytes.data() + last.bytes.size() == bytes.data()) {
+      last.bytes = {last.bytes.data(), last.bytes.size() + bytes.size()};
+      return;
+    }
+  }
+  pieces.push_back({offset, bytes});
+}
+
+/// The first good superblock of a device. Fails with ENODATA if it has none, good or bad.
+Result<Superblock> read_superblock(Device& device);
+
+/// The devices of one cache, and the places of its structures on them.
+class Media {
+ public:
+  /// Reads the superblocks, and checks that the devices belong together and hold the layout.
+  static Result<std::unique_ptr<Media>> open(const CacheDevices& devices);
+  Media(const CacheDevices& devices, const Layout& layout);
+
+  const Layout& layout() const { return layout_; }
+  Device& data() const { return *data_; }
+  Device& metadata() const { return *metadata_; }
+  ByteOffset place_of(CacheBlock block) const { return offset_of(data_start_ + number(block)); }
+
+  Result<> read_journal(std::uint64_t position, std::span<std::byte> into) const;
+  Result<> write_journal(std::uint64_t position, std::span<const std::byte> from);
+  Result<> write_metadata(std::span<const WritePiece> pieces);
+
+  /// The newer of the roots that are whole. `notes` hears of one that is not.
+  Result<Root> read_root(std::vector<std::string>& notes);
+  /// Writes and flushes one copy, then the other. One thread at a time.
+  Result<> write_root(Root& root);
+  bool fits(const Root& root) const;
+
+  /// Writes every superblock that is not as it should be.
+  Result<> write_superblocks();
+
+  std::uint64_t metadata_bytes_written() const { return metadata_bytes_written_; }
+
+ private:
+  std::shared_ptr<Device> data_, metadata_;
+  Layout layout_;
+  std::uint64_t data_start_;
+  Copy first_root_ = Copy::a;  ///< The other one is known to be whole.
+  std::atomic<std::uint64_t> metadata_bytes_written_ = 0;
+};
+
+}  // namespace adacsh::engine

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "adacsh/engine/store/media.hpp"
+
+namespace adacsh::engine {
+
+/// What the journal adds to the tables.
+struct Replay {
+  struct Payload {
+    CacheBlock block;
+    std::uint64_t position;  ///< In the journal.
+  };
+  std::vector<Change> changes;    ///< The last of each block, ordered by block.
+  std::vector<Payload> payloads;  ///< Of those changes, in the same order.
+  std::uint64_t end_position = 0;
+  /// Says why committed records are missing from the end, if they are.
+  std::optional<std::string> damage;
+};
+
+/// Writes nothing.
+Replay read_journal(const Media& media, const Root& root);
+
+/// Copies the payloads to their blocks, and flushes.
+Result<> redo_payloads(Media& media, const Replay& replay);
+
+}  // namespace adacsh::engine
