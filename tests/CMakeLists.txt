@@ -26,6 +26,9 @@ if(ADACSH_TESTS)
 
   adacsh_tests(unit/adacsh)
 
+  add_subdirectory(simulation)
+  adacsh_tests(unit/engine adacsh_simulation)
+
   adacsh_tests(unit/spaces adacsh_spaces)
 
   adacsh_tests(unit/parser adacsh_parser)

@@ -7,8 +7,9 @@
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/device/pmem_device.hpp"
+#include "adacsh/engine/format/codec.hpp"
 #include "adacsh/engine/local_origin.hpp"
-#include "adacsh/engine/store/media.hpp"
+#include "adacsh/engine/offline.hpp"
 
 namespace adacsh {
 namespace {
@@ -70,11 +71,7 @@ Result<std::shared_ptr<Device>> open_cache_part(const std::string& given, CacheM
 }
 
 Result<> check_no_origin(Device& device, const std::string& path) {
-  if (!has_origin_mark(path)) return {};
-  if (const auto superblock = engine::read_superblock(device);
-      superblock || superblock.error().code != ENODATA) {
-    return {};
-  }
+  if (!has_origin_mark(path) || is_part_of_cache(device)) return {};
   return fail(EINVAL, fmt::format("{} has been an origin and is no cache; check the order of the "
                                   "arguments, or overwrite it with 'adacsh device format --force'",
                                   device.name()));

@@ -35,11 +35,23 @@ std::string what_it_holds(const engine::Cache& cache) {
                      format_bytes(cache.layout().line_bytes), held.dirty_lines);
 }
 
-Result<bool> are_blank(const CacheDevices& devices) {
+/// The layout to give devices that are blank, or that hold a cache which knows no volume and has
+/// another line size than is asked for.
+Result<std::optional<engine::Layout>> layout_if_unused(const CacheDevices& devices) {
   const auto superblock = engine::read_superblock(*devices.data);
-  if (superblock || superblock.error().code != ENODATA) return false;
-  if (devices.metadata && !ADACSH_TRY(engine::is_blank(*devices.metadata))) return false;
-  return engine::is_blank(*devices.data);
+  if (!superblock) {
+    if (superblock.error().code != ENODATA || !ADACSH_TRY(engine::is_blank(*devices.data)) ||
+        (devices.metadata && !ADACSH_TRY(engine::is_blank(*devices.metadata)))) {
+      return std::nullopt;
+    }
+    return ADACSH_TRY(engine::plan_cache(devices, {}));
+  }
+  const engine::Layout& old = superblock->layout;
+  if (devices.line_bytes.value_or(old.line_bytes) == old.line_bytes) return std::nullopt;
+  const auto media = ADACSH_TRY(engine::Media::open({devices.data, devices.metadata}));
+  std::vector<std::string> notes;
+  if (!ADACSH_TRY(media->read_root(notes)).volumes.empty()) return std::nullopt;
+  return ADACSH_TRY(engine::plan_cache(devices, old.data_end() * block_bytes));
 }
 
 }  // namespace
@@ -147,9 +159,9 @@ Result<> Engine::State::close_uncached(Backing& backing) {
 }
 
 Result<std::shared_ptr<engine::Cache>> Engine::State::load(const CacheDevices& devices) const {
-  if (ADACSH_TRY(are_blank(devices))) {
+  if (const auto layout = ADACSH_TRY(layout_if_unused(devices))) {
     if (!cache()) ADACSH_TRY(check_all_complete());
-    ADACSH_TRY(engine::write_empty_cache(devices, [](std::uint64_t, std::uint64_t) {}));
+    ADACSH_TRY(engine::write_empty_cache(devices, *layout, [](std::uint64_t, std::uint64_t) {}));
   }
   return engine::load_cache(devices, tuning(), host, engine::OnLoss::refuse);
 }

@@ -47,15 +47,28 @@ struct CacheReport {
 
 enum class Inspection : std::uint8_t { metadata, data_too };
 
-/// Shows the cache as a recovery would leave it, and writes nothing.
+/// Shows the cache as a recovery would leave it, and writes nothing. Fails if a start with
+/// `origins` would be refused.
 Result<CacheReport> inspect_cache(const CacheDevices& devices, Inspection depth,
-                                  const EngineHost& host);
+                                  const EngineHost& host,
+                                  const std::vector<std::shared_ptr<Origin>>& origins = {});
+
+/// The layout alone, which takes no time and no RAM.
+Result<CacheReport> describe_new_cache(const CacheDevices& devices);
+
+/// Whether it starts with a superblock, good or bad.
+bool is_part_of_cache(Device& device);
 
 /// Refuses a device that is part of a cache which may hold dirty data.
 Result<> check_no_dirty_data(const CacheDevices& devices, const EngineHost& host);
 
-/// Makes an empty cache, after `check_no_dirty_data`. With `discard`, trims its data area.
-Result<> format_cache(const CacheDevices& devices, bool discard, const EngineHost& host);
+struct FormatOptions {
+  std::optional<std::uint64_t> size_bytes;  ///< None: the whole device.
+  bool discard = false;                     ///< Trim the data area.
+};
+
+/// Makes an empty cache, after `check_no_dirty_data`.
+Result<> format_cache(const CacheDevices& devices, FormatOptions options, const EngineHost& host);
 
 /// Zeroes the metadata and trims the data of a cache, after `check_no_dirty_data`.
 Result<> wipe_cache(const CacheDevices& devices, const EngineHost& host);
@@ -73,9 +86,13 @@ Result<std::string> drain_cache(const CacheDevices& devices, const OriginChoice&
                                 const EngineHost& host, const std::stop_token& stop = {});
 
 /// Makes the cache forget volumes, dirty data included, and returns them as they were. With
-/// `host.force`, a cache that cannot be read is erased, and the given origins are released from it.
-Result<std::vector<VolumeReport>> abandon_dirty_data(const CacheDevices& devices,
-                                                     const OriginChoice& origins,
-                                                     const EngineHost& host);
+/// `host.force`, a cache that cannot be read is erased, the given origins are released from it, and
+/// the result is none.
+Result<std::optional<std::vector<VolumeReport>>> abandon_dirty_data(const CacheDevices& devices,
+                                                                    const OriginChoice& origins,
+                                                                    const EngineHost& host);
+
+/// Lets the origin be used without `cache`; with none, without whichever its mark names.
+Result<> release_origin(Origin& origin, std::optional<CacheId> cache);
 
 }  // namespace adacsh

@@ -62,6 +62,9 @@ class Origin : public Device {
  public:
   /// A path or URI that opens the origin again, from any working directory.
   virtual std::string location() const = 0;
+  /// Whether a flush that succeeds after one that failed vouches for the writes before both,
+  /// because the origin has sent them again. If so, a failed flush is not held against the volume.
+  virtual bool resends_writes() const { return false; }
   /// Changes nothing that is stored. No write overlaps the call.
   virtual Result<OriginState> inspect() = 0;
   /// Replaces the mark, atomically and so that it survives a power cut. It is called after

@@ -154,6 +154,19 @@ std::uint64_t Session::take_over(Handover handover) {
   return adacsh::take_over(state_->cache, std::move(handover));
 }
 
+namespace {
+
+bool needs_rabn_cache(const Command& command, const Tuning& before) {
+  const auto* retune = std::get_if<Retune>(&command);
+  if (retune == nullptr) return !std::holds_alternative<ResetCounters>(command);
+  Tuning after = before;
+  retune->change(after);
+  after.engine = before.engine;
+  return after != before;
+}
+
+}  // namespace
+
 Result<std::string> Session::command(const Command& command) {
   const auto flush_all = [&](const FlushAll& /*command*/) -> Result<std::string> {
     const std::array flushed{flush(Component::asso), flush(Component::data),
@@ -162,7 +175,7 @@ Result<std::string> Session::command(const Command& command) {
     return "all data sets flushed";
   };
   const auto administer = [&](const auto& other) -> Result<std::string> {
-    if (!state_->cache.settings.cache && !std::holds_alternative<ResetCounters>(command)) {
+    if (!state_->cache.settings.cache && needs_rabn_cache(command, settings().tuning)) {
       return fail(ENOTSUP, "the cache is not loaded; start the session with CACHE=YES");
     }
     const std::lock_guard administering(state_->cache.administration);

@@ -11,7 +11,7 @@ Result<> Backing::flush_in_turn() {
     return result;
   }
   ++losses_;
-  if (writes_begun_ > writes_flushed_ && !lost_writes_) {
+  if (writes_begun_ > writes_flushed_ && !lost_writes_ && !origin().resends_writes()) {
     loss_ = result.error();
     lost_writes_ = true;
   }

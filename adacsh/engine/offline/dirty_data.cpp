@@ -48,16 +48,10 @@ Result<std::vector<Chosen>> choose_volumes(engine::Cache& cache, const OriginCho
   return chosen;
 }
 
-/// Lets the origin be used without `cache`. With none, without whichever it names.
-Result<> release_origin(Origin& origin, std::optional<CacheId> cache) {
-  const Mark mark = ADACSH_TRY(origin.inspect()).mark;
-  if (mark.holding == Holding::nothing || mark.cache != cache.value_or(mark.cache)) return {};
-  return origin.store_mark({.token = engine::random_token()});
-}
-
-Result<std::vector<VolumeReport>> abandon_unseen(const CacheDevices& devices,
-                                                 const OriginChoice& origins) {
+Result<> abandon_unseen(const CacheDevices& devices, const OriginChoice& origins) {
   const auto superblock = engine::read_superblock(*devices.data);
+  if (!superblock && superblock.error().code == ENODATA && origins.given.empty())
+    return std::unexpected(superblock.error());
   std::optional<CacheId> id;
   if (superblock) id = superblock->layout.id;
   for (const auto& origin : origins.given) ADACSH_TRY(release_origin(*origin, id));
@@ -71,6 +65,12 @@ Result<std::vector<VolumeReport>> abandon_unseen(const CacheDevices& devices,
 }
 
 }  // namespace
+
+Result<> release_origin(Origin& origin, std::optional<CacheId> cache) {
+  const Mark mark = ADACSH_TRY(origin.inspect()).mark;
+  if (mark.holding == Holding::nothing || mark.cache != cache.value_or(mark.cache)) return {};
+  return origin.store_mark({.token = engine::random_token()});
+}
 
 Result<std::string> drain_cache(const CacheDevices& devices, const OriginChoice& origins,
                                 const EngineHost& host, const std::stop_token& stop) {
@@ -105,14 +105,15 @@ Result<std::string> drain_cache(const CacheDevices& devices, const OriginChoice&
                          : format_bytes(left * engine::block_bytes) + " of other volumes remain");
 }
 
-Result<std::vector<VolumeReport>> abandon_dirty_data(const CacheDevices& devices,
-                                                     const OriginChoice& origins,
-                                                     const EngineHost& host) {
+Result<std::optional<std::vector<VolumeReport>>> abandon_dirty_data(const CacheDevices& devices,
+                                                                    const OriginChoice& origins,
+                                                                    const EngineHost& host) {
   const auto loaded = engine::load_cache(devices, {}, host, engine::OnLoss::accept);
   if (!loaded) {
     const int code = loaded.error().code;
-    if (host.force && code != ENOMEM) return abandon_unseen(devices, origins);
-    return std::unexpected(loaded.error());
+    if (!host.force || code == ENOMEM) return std::unexpected(loaded.error());
+    ADACSH_TRY(abandon_unseen(devices, origins));
+    return std::nullopt;
   }
   engine::Cache& cache = **loaded;
   const std::vector<Chosen> chosen = ADACSH_TRY(choose_volumes(cache, origins, true));

@@ -57,15 +57,29 @@ Result<> check_no_dirty_data(const CacheDevices& devices, const EngineHost& host
   return {};
 }
 
-Result<> format_cache(const CacheDevices& devices, bool discard, const EngineHost& host) {
+bool is_part_of_cache(Device& device) {
+  const auto superblock = engine::read_superblock(device);
+  return superblock || superblock.error().code != ENODATA;
+}
+
+Result<> format_cache(const CacheDevices& devices, FormatOptions options, const EngineHost& host) {
   ADACSH_TRY(check_no_dirty_data(devices, host));
-  const auto start = std::chrono::steady_clock::now();
-  const engine::Layout layout =
-      ADACSH_TRY(engine::write_empty_cache(devices, [&](std::uint64_t done, std::uint64_t total) {
-        if (!host.on_progress) return;
-        host.on_progress({"formatting", done, total, std::chrono::steady_clock::now() - start});
-      }));
-  if (!discard) return {};
+  const engine::Layout layout = ADACSH_TRY(engine::plan_cache(devices, options.size_bytes));
+  // Whatever was here before has its signature at one end.
+  const std::uint64_t end = layout.data_end() * engine::block_bytes;
+  const std::uint64_t margin = std::min(end, mib);
+  ADACSH_TRY(engine::erase_superblocks(*devices.data));
+  for (const std::uint64_t offset :
+       {std::uint64_t{0}, options.size_bytes.value_or(devices.data->size_bytes()) - margin}) {
+    ADACSH_TRY(devices.data->zero(ByteOffset{offset}, margin, Zeroing::keep_allocated));
+  }
+  const auto progress = [&, start = std::chrono::steady_clock::now()](std::uint64_t done,
+                                                                      std::uint64_t total) {
+    if (!host.on_progress) return;
+    host.on_progress({"formatting", done, total, std::chrono::steady_clock::now() - start});
+  };
+  ADACSH_TRY(engine::write_empty_cache(devices, layout, progress));
+  if (!options.discard) return {};
   return devices.data->trim(engine::offset_of(layout.data_start()),
                             layout.data_blocks() * engine::block_bytes);
 }

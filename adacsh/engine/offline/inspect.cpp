@@ -3,6 +3,7 @@
 #include "adacsh/base/try.hpp"
 #include "adacsh/engine/cache/dirty_ranges.hpp"
 #include "adacsh/engine/cache/open.hpp"
+#include "adacsh/engine/cache/trust.hpp"
 #include "adacsh/engine/offline/report.hpp"
 
 namespace adacsh {
@@ -81,23 +82,37 @@ VolumeReport report_of(CachedVolume& volume) {
 
 }  // namespace engine
 
-Result<CacheReport> inspect_cache(const CacheDevices& devices, Inspection depth,
-                                  const EngineHost& host) {
-  const auto cache = ADACSH_TRY(engine::load_cache(devices, {}, host, engine::OnLoss::accept));
-  engine::DataCheck check(*cache);
-  if (depth == Inspection::data_too) check.run();
-
-  const engine::Layout& layout = cache->layout();
-  CacheReport report{.id = engine::to_hex(layout.id),
+Result<CacheReport> describe_new_cache(const CacheDevices& devices) {
+  const engine::Layout layout = ADACSH_TRY(engine::read_superblock(*devices.data)).layout;
+  return CacheReport{.id = engine::to_hex(layout.id),
                      .version = engine::format_version,
                      .line_bytes = layout.line_bytes,
                      .lines = layout.lines,
                      .journal_bytes = layout.journal_blocks * engine::block_bytes,
-                     .stopped = !cache->recovery->root.running,
-                     .held = cache->map->held(),
-                     .notes = cache->recovery->notes,
-                     .damage = cache->recovery->damage,
-                     .damaged_clean_blocks = check.damaged_clean_blocks};
+                     .stopped = true};
+}
+
+Result<CacheReport> inspect_cache(const CacheDevices& devices, Inspection depth,
+                                  const EngineHost& host,
+                                  const std::vector<std::shared_ptr<Origin>>& origins) {
+  const auto cache = ADACSH_TRY(engine::load_cache(devices, {}, host, engine::OnLoss::accept));
+  std::deque<engine::Backing> backings;
+  std::vector<engine::Adoption> adoptions;
+  for (const auto& origin : origins) {
+    engine::Backing& backing =
+        backings.emplace_back(VolumeDefinition{.origin = origin}, VolumeNumber{});
+    adoptions.push_back(ADACSH_TRY(engine::examine(*cache, backing)));
+  }
+  ADACSH_TRY(engine::check_together(*cache, adoptions, true));
+  engine::DataCheck check(*cache);
+  if (depth == Inspection::data_too) check.run();
+
+  CacheReport report = ADACSH_TRY(describe_new_cache(devices));
+  report.stopped = !cache->recovery->root.running;
+  report.held = cache->map->held();
+  report.notes = cache->recovery->notes;
+  report.damage = cache->recovery->damage;
+  report.damaged_clean_blocks = check.damaged_clean_blocks;
   for (const auto& volume : cache->volumes) {
     VolumeReport& reported = report.volumes.emplace_back(engine::report_of(*volume));
     std::vector<std::uint64_t>& damaged = check.damaged_dirty_blocks[volume->index];

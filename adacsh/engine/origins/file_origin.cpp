@@ -154,6 +154,7 @@ class FileOrigin final : public DeviceOrigin {
 
 Result<std::shared_ptr<Origin>> local_origin(std::shared_ptr<Device> device,
                                              const std::filesystem::path& path) {
+  if (auto own = std::dynamic_pointer_cast<Origin>(device)) return own;
   const std::string context = "cannot examine " + printable(path.native());
   struct stat status{};
   if (::stat(path.c_str(), &status) != 0) return fail_system(errno, context);

@@ -1,5 +1,7 @@
 #include "adacsh/engine/store/recovery.hpp"
 
+#include <cerrno>
+
 #include <fmt/core.h>
 
 #include "adacsh/base/try.hpp"
@@ -50,16 +52,23 @@ Result<> erase_superblocks(Device& device) {
   return device.flush();
 }
 
-Result<Layout> write_empty_cache(const CacheDevices& devices, const ProgressSink& progress) {
+Result<Layout> plan_cache(const CacheDevices& devices, std::optional<std::uint64_t> size_bytes) {
+  const Device& data = *devices.data;
+  if (size_bytes > data.size_bytes()) {
+    return fail(ENOSPC, fmt::format("cannot format {}: it has only {} bytes; ask for less",
+                                    data.name(), data.size_bytes()));
+  }
   std::optional<std::uint64_t> metadata_bytes;
   if (devices.metadata) metadata_bytes = devices.metadata->size_bytes();
-  Result<Layout> planned = plan_layout(devices.data->size_bytes(), metadata_bytes,
-                                       devices.line_bytes.value_or(min_line_bytes));
-  if (!planned) {
-    return fail(planned.error().code,
-                fmt::format("cannot format {}: {}", devices.data->name(), planned.error().text));
-  }
-  const Layout& layout = *planned;
+  Result<Layout> layout = plan_layout(size_bytes.value_or(data.size_bytes()), metadata_bytes,
+                                      devices.line_bytes.value_or(min_line_bytes));
+  if (!layout)
+    layout.error().text = fmt::format("cannot format {}: {}", data.name(), layout.error().text);
+  return layout;
+}
+
+Result<> write_empty_cache(const CacheDevices& devices, const Layout& layout,
+                           const ProgressSink& progress) {
   Media media(devices, layout);
   ADACSH_TRY(erase_superblocks(media.data()));
   if (devices.metadata) ADACSH_TRY(erase_superblocks(media.metadata()));
@@ -70,8 +79,7 @@ Result<Layout> write_empty_cache(const CacheDevices& devices, const ProgressSink
   ADACSH_TRY(clear_table(media, progress));
   Root root;
   ADACSH_TRY(media.write_root(root));
-  ADACSH_TRY(media.write_superblocks());
-  return layout;
+  return media.write_superblocks();
 }
 
 }  // namespace adacsh::engine

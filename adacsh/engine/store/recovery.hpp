@@ -27,8 +27,12 @@ struct Recovery {
   Result<std::unique_ptr<Journal>> finish(Media& media);
 };
 
+/// The layout of a new cache on the first `size_bytes` of the data device, or on all of it.
+Result<Layout> plan_cache(const CacheDevices& devices, std::optional<std::uint64_t> size_bytes);
+
 /// Makes an empty cache, whatever the devices held. Cut short, it leaves no cache.
-Result<Layout> write_empty_cache(const CacheDevices& devices, const ProgressSink& progress);
+Result<> write_empty_cache(const CacheDevices& devices, const Layout& layout,
+                           const ProgressSink& progress);
 
 /// Zeroes the superblocks, and flushes.
 Result<> erase_superblocks(Device& device);

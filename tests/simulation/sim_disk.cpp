@@ -1,0 +1,160 @@
+#include "tests/simulation/sim_disk.hpp"
+
+#include <algorithm>
+#include <cerrno>
+#include <cstring>
+
+#include "adacsh/base/try.hpp"
+
+namespace adacsh::test {
+namespace {
+
+/// Unlike the vector's own copying, this is quick without optimisation too.
+std::vector<std::byte> copy_of(std::span<const std::byte> bytes) {
+  return {bytes.data(), bytes.data() + bytes.size()};
+}
+
+void lay_over(std::vector<std::byte>& disk, std::uint64_t offset,
+              std::span<const std::byte> bytes) {
+  if (!bytes.empty()) std::memcpy(&disk[offset], bytes.data(), bytes.size());
+}
+
+}  // namespace
+
+SimDisk::SimDisk(std::string name, std::uint64_t size_bytes)
+    : name_(std::move(name)), size_bytes_(size_bytes), current_(size_bytes) {}
+
+Result<> SimDisk::begin(const Request& request) {
+  if (request.bytes > size_bytes_ || request.offset > size_bytes_ - request.bytes) {
+    return fail(EINVAL, "a request passes the end of " + name_);
+  }
+  if (write_protected && request.kind != Kind::read && request.kind != Kind::flush) {
+    return fail(EROFS, name_ + " is read-only");
+  }
+  if (before) ADACSH_TRY(before(request));
+  const std::scoped_lock lock(mutex_);
+  if (logging_) log_.push_back(request);
+  return {};
+}
+
+Result<> SimDisk::read(ByteOffset offset, std::span<std::byte> into) {
+  ADACSH_TRY(begin({Kind::read, number(offset), into.size()}));
+  const std::scoped_lock lock(mutex_);
+  if (!into.empty()) std::memcpy(into.data(), &current_[number(offset)], into.size());
+  return {};
+}
+
+void SimDisk::put(std::uint64_t offset, std::vector<std::byte> bytes) {
+  const std::scoped_lock lock(mutex_);
+  replaced_.push_back({offset, copy_of(std::span(current_).subspan(offset, bytes.size()))});
+  lay_over(current_, offset, bytes);
+  unflushed_.push_back({offset, std::move(bytes)});
+}
+
+Result<> SimDisk::write(ByteOffset offset, std::span<const std::byte> from) {
+  ADACSH_TRY(begin({Kind::write, number(offset), from.size()}));
+  put(number(offset), copy_of(from));
+  return {};
+}
+
+Result<> SimDisk::trim(ByteOffset offset, std::uint64_t bytes) {
+  ADACSH_TRY(begin({Kind::trim, number(offset), bytes}));
+  put(number(offset), std::vector<std::byte>(bytes));
+  return {};
+}
+
+Result<> SimDisk::flush() {
+  ADACSH_TRY(begin({Kind::flush}));
+  const std::scoped_lock lock(mutex_);
+  if (skips_flush && !unflushed_.empty() && skips_flush(unflushed_.back().offset)) return {};
+  unflushed_.clear();
+  replaced_.clear();
+  return {};
+}
+
+Result<OriginState> SimDisk::inspect() {
+  return OriginState{.identity = "sim:" + name_, .stamp = stamp, .mark = mark()};
+}
+
+Result<> SimDisk::store_mark(const Mark& mark) {
+  ADACSH_TRY(begin({Kind::mark}));
+  const std::scoped_lock lock(mutex_);
+  mark_ = mark;
+  return {};
+}
+
+std::shared_ptr<SimDisk> SimDisk::with_contents(std::vector<std::byte> contents) const {
+  auto disk = std::make_shared<SimDisk>(name_, 0);
+  disk->size_bytes_ = contents.size();
+  disk->current_ = std::move(contents);
+  disk->atomic_bytes = atomic_bytes;
+  disk->sector = sector;
+  disk->stamp = stamp;
+  disk->skips_flush = skips_flush;
+  disk->mark_ = mark_;
+  return disk;
+}
+
+std::shared_ptr<SimDisk> SimDisk::after_power_cut(Random& random) const {
+  const std::scoped_lock lock(mutex_);
+  std::vector<std::byte> image = copy_of(current_);
+  for (std::size_t n = replaced_.size(); n-- > 0;)
+    lay_over(image, replaced_[n].offset, replaced_[n].bytes);
+
+  std::vector<const Unflushed*> order;
+  for (const Unflushed& write : unflushed_) order.push_back(&write);
+  if (random() % 2 == 0) std::ranges::shuffle(order, random);
+  const std::uint64_t kept_in_four = random() % 5;
+  for (const Unflushed* write : order) {
+    if (random() % 4 >= kept_in_four) continue;
+    const std::span bytes(write->bytes);
+    if (random() % 3 != 0) {
+      lay_over(image, write->offset, bytes);
+      continue;
+    }
+    for (std::size_t at = 0; at < bytes.size();) {
+      const std::size_t length =
+          std::min(bytes.size() - at, (1 + random() % (8192 / atomic_bytes)) * atomic_bytes);
+      if (random() % 2 == 0) lay_over(image, write->offset + at, bytes.subspan(at, length));
+      at += length;
+    }
+  }
+  return with_contents(std::move(image));
+}
+
+std::shared_ptr<SimDisk> SimDisk::clone(std::uint64_t size_bytes) const {
+  const std::scoped_lock lock(mutex_);
+  std::vector<std::byte> image = copy_of(current_);
+  if (size_bytes != 0) image.resize(size_bytes);
+  return with_contents(std::move(image));
+}
+
+void SimDisk::lose_unflushed() {
+  const std::scoped_lock lock(mutex_);
+  for (std::size_t n = replaced_.size(); n-- > 0;)
+    lay_over(current_, replaced_[n].offset, replaced_[n].bytes);
+  unflushed_.clear();
+  replaced_.clear();
+}
+
+void SimDisk::overwrite(std::uint64_t offset, std::span<const std::byte> from) {
+  const std::scoped_lock lock(mutex_);
+  lay_over(current_, offset, from);
+}
+
+std::vector<std::byte> SimDisk::contents() const {
+  const std::scoped_lock lock(mutex_);
+  return copy_of(current_);
+}
+
+Mark SimDisk::mark() const {
+  const std::scoped_lock lock(mutex_);
+  return mark_;
+}
+
+std::vector<SimDisk::Request> SimDisk::take_log() {
+  const std::scoped_lock lock(mutex_);
+  return std::exchange(log_, {});
+}
+
+}  // namespace adacsh::test
