@@ -1,8 +1,9 @@
 find_package(CLI11 REQUIRED)
 pkg_check_modules(libedit REQUIRED IMPORTED_TARGET libedit)
+pkg_check_modules(blkid REQUIRED IMPORTED_TARGET blkid)
 
 adacsh_library(adacsh_frontends adacsh_core adacsh_spaces adacsh_parser adacsh_operator adacsh_nucleus)
-target_link_libraries(adacsh_frontends PRIVATE CLI11::CLI11 PkgConfig::libedit)
+target_link_libraries(adacsh_frontends PRIVATE CLI11::CLI11 PkgConfig::libedit PkgConfig::blkid)
 target_compile_definitions(adacsh_frontends PRIVATE ADACSH_VERSION="${PROJECT_VERSION}")
 
 # CLI11 runs once, and optimising it takes longer than all the rest.

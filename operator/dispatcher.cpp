@@ -120,7 +120,7 @@ Result<Dispatcher::Done> Dispatcher::dispatch(std::string_view command, Format f
     if (help) return Done{Outcome::shown, show_help(*help, format)};
   }
   const parser::Request request = ADACSH_TRY(parser::parse_request(command));
-  if (parser::needs_cache(request) && !cache_loaded_) {
+  if (parser::needs_cache(request) && !cache_loaded_ && !has_lower_tier()) {
     return fail(ENOTSUP, "this session has CACHE=NO; end it and start one with CACHE=YES");
   }
   return carry_out(request, format);
@@ -166,7 +166,13 @@ Result<Dispatcher::Done> Dispatcher::change(const Command& command) const {
     return fail(ERANGE,
                 fmt::format("the database has only the files 0 to {}", number(host_.highest_file)));
   }
+  std::unique_lock retuning(retuning_, std::defer_lock);
+  if (std::holds_alternative<Retune>(command) && host_.lower_tier.retune) retuning.lock();
   std::string text = ADACSH_TRY(session_.command(command));
+  if (retuning) ADACSH_TRY(host_.lower_tier.retune(session_.settings().tuning));
+  if (std::holds_alternative<FlushAll>(command) && has_lower_tier()) {
+    text += "; " + ADACSH_TRY(host_.lower_tier.drain());
+  }
   if (std::holds_alternative<ResetCounters>(command) && host_.reset_counters) {
     host_.reset_counters();
   }

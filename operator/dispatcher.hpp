@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <mutex>
 #include <string>
 #include <string_view>
 #include <variant>
@@ -43,6 +44,13 @@ struct HostControls {
   std::vector<HostCommand> commands;
   /// CFILE refuses a file above this one.
   FileNumber highest_file = max_file_number;
+
+  /// A block engine beneath the session: all three functions, or none.
+  struct LowerTier {
+    std::function<bool()> present;  ///< Whether it has a cache device. Must not wait for I/O.
+    std::function<Result<>(const Tuning&)> retune;  ///< After CSET.
+    std::function<Result<std::string>()> drain;     ///< After CFLUSH, if present.
+  } lower_tier;
 };
 
 /// Carries out operator commands, and journals each change and each refusal. Thread-safe.
@@ -73,11 +81,13 @@ class Dispatcher {
   Result<Done> carry_out(const parser::Request& request, Format format) const;
   Result<Done> change(const Command& command) const;
   Report host_sections() const;
+  bool has_lower_tier() const { return host_.lower_tier.present && host_.lower_tier.present(); }
 
   Session& session_;
   Journal& journal_;
   HostControls host_;
   bool cache_loaded_;
+  mutable std::mutex retuning_;  ///< Both tiers get the changes in the same order.
 };
 
 }  // namespace adacsh::opr

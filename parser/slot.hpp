@@ -42,7 +42,8 @@ template <typename Rep, typename Period>
 struct SlotTraits<std::chrono::duration<Rep, Period>> {
   using T = std::chrono::duration<Rep, Period>;
   static constexpr bool optional = false;
-  static constexpr std::chrono::milliseconds tick = T{1};
+  static constexpr std::chrono::milliseconds tick =
+      std::chrono::floor<std::chrono::milliseconds>(T{1});
   static Slot::Number number(T value) { return value.count(); }
   static T value(Slot::Number number) { return T(*number); }
 };

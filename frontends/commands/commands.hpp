@@ -10,5 +10,6 @@ Subcommand run_subcommand();
 Subcommand opr_subcommand();
 Subcommand serve_subcommand();
 Subcommand spaces_subcommand();
+Subcommand device_subcommand();
 
 }  // namespace adacsh::cli

@@ -5,9 +5,11 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/try.hpp"
+#include "adacsh/engine/local_origin.hpp"
 #include "frontends/cli/standard_streams.hpp"
 #include "frontends/commands/commands.hpp"
 #include "frontends/commands/workload.hpp"
+#include "frontends/device/engine_service.hpp"
 #include "frontends/supervisor/supervisor.hpp"
 #include "nucleus-sim/nucleus.hpp"
 #include "operator/help.hpp"
@@ -93,6 +95,23 @@ std::vector<std::filesystem::path> files_of_run(const RunOptions& options,
   return paths;
 }
 
+/// Puts the data sets behind the engine, as its volumes from 1 in their order.
+Result<std::unique_ptr<EngineService>> stack_on_engine(std::span<sim::OpenDataSet> sets,
+                                                       const RunOptions& options,
+                                                       Supervisor& supervisor) {
+  std::vector<VolumeDefinition> volumes;
+  for (const sim::OpenDataSet& set : sets) {
+    auto origin =
+        ADACSH_TRY(local_origin(set.device, std::filesystem::path(options.database) / set.name));
+    volumes.push_back({set.name, std::move(origin), {}, set.component == Component::asso});
+  }
+  auto service =
+      ADACSH_TRY(EngineService::open(supervisor, options.session.force, std::move(volumes)));
+  std::uint16_t volume = 0;
+  for (sim::OpenDataSet& set : sets) set.device = service->engine().volume(VolumeNumber{++volume});
+  return service;
+}
+
 Result<Exit> run_nucleus(const RunOptions& options, opr::Format format) {
   if (options.session.deck == "-" && options.script == "-") {
     complain("the deck and the script cannot both be standard input; put one in a file");
@@ -104,25 +123,32 @@ Result<Exit> run_nucleus(const RunOptions& options, opr::Format format) {
 
   const auto supervisor = ADACSH_TRY(Supervisor::open(options.session, format, std::move(deck)));
   const Settings& settings = supervisor->settings();
+  std::unique_ptr<EngineService> engine;
+  const auto stack = [&](std::span<sim::OpenDataSet> sets) -> Result<> {
+    engine = ADACSH_TRY(stack_on_engine(sets, options, *supervisor));
+    return {};
+  };
   const auto nucleus = ADACSH_TRY(sim::Nucleus::open(
       options.database, settings,
-      {SpaceRegistry(settings).provider(), supervisor->event_sink(), supervisor->clock()}));
+      {SpaceRegistry(settings).provider(), supervisor->event_sink(), supervisor->clock(), stack}));
 
-  const auto work = [&](const opr::Dispatcher& dispatcher) {
+  const auto work = [&](const opr::Dispatcher& dispatcher) -> Result<> {
     if (nucleus->restarted()) {
       supervisor->journal().say(opr::Message::restarted,
                                 "the last session of this database did not end in good order");
     }
-    const Result<> ran =
-        run_steps(*nucleus, workload, options.seed, dispatcher, supervisor->end_token());
+    Result<> ran = run_steps(*nucleus, workload, options.seed, dispatcher, supervisor->end_token());
     const Result<> ended = nucleus->end();
-    return ran ? ended : ran;
+    const Result<> stopped = engine->finish();
+    if (!ran) return ran;
+    return ended ? stopped : ended;
   };
   const std::string description =
       fmt::format("database {}, device {}, {} files, CACHE={}", options.database,
                   database.device_type, database.files, settings.cache ? "YES" : "NO");
-  return supervisor->run(nucleus->session(), {description, files_of_run(options, database),
-                                              nucleus_controls(*nucleus), work});
+  Job job{description, files_of_run(options, database), nucleus_controls(*nucleus), work};
+  engine->join(job);
+  return supervisor->run(nucleus->session(), std::move(job));
 }
 
 }  // namespace

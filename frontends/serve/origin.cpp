@@ -9,6 +9,7 @@
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/device/file_device.hpp"
+#include "adacsh/engine/local_origin.hpp"
 
 namespace adacsh::serve {
 namespace {
@@ -32,11 +33,11 @@ Result<> check_no_loop_device(const std::filesystem::path& origin) {
 
 }  // namespace
 
-Result<std::shared_ptr<Device>> open_origin(const VolumeSpec& volume, const Settings& settings) {
+Result<std::shared_ptr<Origin>> open_origin(const VolumeSpec& volume, const Settings& settings) {
   std::shared_ptr<Device> device = ADACSH_TRY(open_file_device(
       volume.origin, {.read_only = volume.read_only, .direct = settings.direct_io}));
   ADACSH_TRY(check_no_loop_device(volume.origin));
-  return device;
+  return local_origin(std::move(device), volume.origin);
 }
 
 }  // namespace adacsh::serve

@@ -3,13 +3,13 @@
 #include <memory>
 
 #include "adacsh/cache/settings.hpp"
-#include "adacsh/device/device.hpp"
+#include "adacsh/engine/origin.hpp"
 #include "frontends/serve/volume_spec.hpp"
 
 namespace adacsh::serve {
 
 /// Opens what holds a volume's data, for this process alone. Fails with EBUSY if another adacsh
 /// holds it, or if it is mounted or attached to a loop device.
-Result<std::shared_ptr<Device>> open_origin(const VolumeSpec& volume, const Settings& settings);
+Result<std::shared_ptr<Origin>> open_origin(const VolumeSpec& volume, const Settings& settings);
 
 }  // namespace adacsh::serve

@@ -9,7 +9,7 @@
 #include "adacsh/base/try.hpp"
 #include "frontends/cli/standard_streams.hpp"
 #include "frontends/serve/endpoints.hpp"
-#include "frontends/serve/origin.hpp"
+#include "frontends/serve/engine_volumes.hpp"
 #include "frontends/serve/systemd.hpp"
 #include "frontends/serve/volume_commands.hpp"
 #include "frontends/supervisor/supervisor.hpp"
@@ -45,19 +45,6 @@ Result<std::optional<FileDefinition>> definition_by_ram(const parser::DeckOption
   return deck.settings.files.front();
 }
 
-Volumes::Opener opener_for(const Options& options, const Settings& settings) {
-  return [&](VolumeSpec volume) -> Result<std::shared_ptr<Device>> {
-    std::error_code absent;
-    const auto directory = std::filesystem::canonical(volume.origin, absent).parent_path();
-    if (std::filesystem::equivalent(directory, options.mount, absent)) {
-      return fail(ELOOP, fmt::format("{} lies in the directory of --mount; keep the two apart",
-                                     printable(volume.origin)));
-    }
-    volume.read_only |= options.read_only;
-    return open_origin(volume, settings);
-  };
-}
-
 exports::LineSink sink_for(opr::Journal& journal, opr::Message message) {
   return [&journal, message](const std::string& line) { journal.say(message, line); };
 }
@@ -70,12 +57,16 @@ class Service {
 
   Result<> open_volumes(std::optional<FileDefinition> default_definition) {
     const Settings& settings = supervisor_.settings();
+    ADACSH_TRY(origins_.open_all());
     session_ = ADACSH_TRY(Session::open(settings, {.geometry = {.data = settings.volume_geometry},
                                                    .spaces = SpaceRegistry(settings).provider(),
                                                    .on_event = supervisor_.event_sink(),
                                                    .clock = supervisor_.clock()}));
-    volumes_.emplace(*session_, Volumes::Setup{opener_for(options_, settings), default_definition,
-                                               sink_for(journal_, opr::Message::request_failed)});
+    volumes_.emplace(
+        *session_,
+        Volumes::Setup{std::bind_front(&EngineVolumes::open, &origins_), default_definition,
+                       sink_for(journal_, opr::Message::request_failed),
+                       std::bind_front(&EngineVolumes::release, &origins_)});
     for (const VolumeSpec& volume : options_.volumes) ADACSH_TRY(volumes_->add(volume));
     return {};
   }
@@ -102,6 +93,7 @@ class Service {
                               .commands = volume_commands(*volumes_)},
                  .work = [this](const opr::Dispatcher& dispatcher) { return work(dispatcher); }};
     for (const VolumeSpec& volume : options_.volumes) job.files_in_use.emplace_back(volume.origin);
+    origins_.service().join(job);
     return supervisor_.run(*session_, std::move(job));
   }
 
@@ -116,7 +108,8 @@ class Service {
       notify("STOPPING=1");
     }
     endpoints_.reset();
-    const Result<> flushed = volumes_->finish();
+    Result<> flushed = volumes_->finish();
+    if (Result<> stopped = origins_.service().finish(); flushed) flushed = std::move(stopped);
     return flushed ? accepting : flushed;
   }
 
@@ -138,6 +131,7 @@ class Service {
   opr::Journal& journal_;
   bool mount_only_ = false;
   std::stop_source no_way_in_;
+  EngineVolumes origins_{options_, supervisor_};
   std::unique_ptr<Session> session_;
   std::optional<Volumes> volumes_;
   std::unique_ptr<Endpoints> endpoints_;

@@ -39,4 +39,10 @@ Result<VolumeSpec> parse_volume_spec(std::string_view text) {
   return spec;
 }
 
+std::unexpected<Error> name_is_taken(const VolumeSpec& volume) {
+  return fail(EEXIST, fmt::format("there is a volume named {} already; give this one another "
+                                  "name, as NAME={}",
+                                  volume.name, printable(volume.origin)));
+}
+
 }  // namespace adacsh::serve

@@ -17,4 +17,7 @@ struct VolumeSpec {
 /// Without one, the name is the last part of the origin.
 Result<VolumeSpec> parse_volume_spec(std::string_view text);
 
+/// The error for a second volume of one name.
+std::unexpected<Error> name_is_taken(const VolumeSpec& volume);
+
 }  // namespace adacsh::serve

@@ -16,16 +16,18 @@ Volumes::Volumes(Session& session, Setup setup)
 Result<exports::Description> Volumes::add(const VolumeSpec& volume) {
   const std::scoped_lock lock(mutex_);
   ADACSH_TRY(check_not_finished());
-  if (table_.find(volume.name)) {
-    return fail(EEXIST, fmt::format("there is a volume named {} already; give this one another "
-                                    "name, as NAME={}",
-                                    volume.name, printable(volume.origin)));
-  }
-  std::shared_ptr<Device> origin = ADACSH_TRY(setup_.open(volume));
+  if (table_.find(volume.name)) return name_is_taken(volume);
+  Result<exports::Description> served = serve(volume.name, ADACSH_TRY(setup_.open(volume)));
+  if (!served && setup_.release) std::ignore = setup_.release(volume.name);
+  return served;
+}
+
+Result<exports::Description> Volumes::serve(const std::string& name,
+                                            std::shared_ptr<Device> origin) {
   std::unique_ptr<Volume> cached = ADACSH_TRY(session_.attach(std::move(origin)));
   ADACSH_TRY(define_file(cached->file()));
   const std::uint32_t block_bytes = session_.settings().volume_geometry.block_bytes;
-  return table_.add(volume.name, std::move(cached), block_bytes)->description();
+  return table_.add(name, std::move(cached), block_bytes)->description();
 }
 
 Result<exports::Description> Volumes::remove(std::string_view which) {
@@ -37,7 +39,11 @@ Result<exports::Description> Volumes::remove(std::string_view which) {
                                     printable(which)));
   }
   table_.remove(*volume);
-  const Result<> closed = volume->close();
+  Result<> closed = volume->close();
+  if (setup_.release) {
+    Result<> released = setup_.release(volume->description().name);
+    if (closed) closed = std::move(released);
+  }
   if (closed) return volume->description();
   failed_flushes_.push_back(closed.error());
   return fail(closed.error().code, fmt::format("volume {} is no longer served, but {}",

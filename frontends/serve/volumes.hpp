@@ -23,6 +23,8 @@ class Volumes {
     /// If set, a volume whose file has no definition gets this one, under its own file number.
     std::optional<FileDefinition> default_definition;
     exports::LineSink on_failure;
+    /// If set, gives up what `open` gave for the volume of this name.
+    std::function<Result<>(const std::string& name)> release;
   };
 
   /// `session` must outlive this.
@@ -42,6 +44,7 @@ class Volumes {
 
  private:
   Result<> check_not_finished() const;
+  Result<exports::Description> serve(const std::string& name, std::shared_ptr<Device> origin);
   Result<> define_file(FileNumber file);
   std::shared_ptr<exports::Export> find(std::string_view which) const;
 

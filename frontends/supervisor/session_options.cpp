@@ -7,14 +7,33 @@
 #include "adacsh/base/try.hpp"
 #include "frontends/cli/standard_streams.hpp"
 #include "operator/report/parameters.hpp"
+#include "parser/values.hpp"
 
 namespace adacsh::cli {
+namespace {
+
+Setter set_engine_mode(std::string& target) {
+  return [&target](const std::string& text) -> Result<> {
+    ADACSH_TRY(parser::vocabulary_of(all_engine_modes).parse(text));
+    target = text;
+    return {};
+  };
+}
+
+}  // namespace
 
 void add_session_options(std::vector<Option>& options, SessionOptions& target) {
   options.insert(
       options.end(),
       {
           {"--ram", "SIZE", "Cache everything in this much memory", set_size(target.ram_bytes)},
+          {"--cache-device", "PATH", "A persistent cache beneath it, from adacsh device format",
+           set_text(target.cache_device)},
+          {"--mode", "wt|wb|wa|wo|pt", "How that cache takes writes (default: wt)",
+           set_engine_mode(target.mode)},
+          {"--force", "",
+           "Use an origin without its dirty data, or under it although it has changed",
+           set_flag(target.force)},
           {"--card", "TEXT", "One more ADARUN card, read after the deck; may be repeated",
            add_text(target.cards), Occurs::any},
           {"--set", "NAME=VALUE", "One more ADACSH setting; may be repeated",
@@ -33,6 +52,13 @@ Result<parser::Deck> load_deck(const SessionOptions& options, parser::DeckOption
   }
   for (const std::string& setting : options.settings) {
     deck_options.extra_cards.push_back(parser::set_option(setting));
+  }
+  if (!options.cache_device.empty()) {
+    deck_options.extra_cards.push_back(
+        parser::set_option("cache_device=" + options.cache_device, "--cache-device"));
+  }
+  if (!options.mode.empty()) {
+    deck_options.extra_cards.push_back(parser::set_option("mode=" + options.mode, "--mode"));
   }
   parser::Deck deck =
       ADACSH_TRY(options.deck.empty() ? parser::parse_deck({}, {}, deck_options)

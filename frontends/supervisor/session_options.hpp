@@ -16,15 +16,19 @@ struct SessionOptions {
   std::vector<std::string> settings;
   std::optional<std::uint64_t> ram_bytes;
   bool strict = false;
+  std::string cache_device;
+  std::string mode;
+  bool force = false;
   std::string console;
   std::string ddprint;
 };
 
-/// Adds `--card`, `--set`, `--ram`, `--strict`, `--console` and `--ddprint`.
+/// Adds an option for each of those but the deck.
 void add_session_options(std::vector<Option>& options, SessionOptions& target);
 
 /// Reads the deck, then the extra cards of `deck_options`, which is where the subcommand puts those
-/// for `--ram`, then `--card` and `--set`. Under `--strict`, shows the errors and fails.
+/// for `--ram`, then `--card`, `--set` and its shorthands. Under `--strict`, shows the errors and
+/// fails.
 Result<parser::Deck> load_deck(const SessionOptions& options, parser::DeckOptions deck_options);
 
 }  // namespace adacsh::cli

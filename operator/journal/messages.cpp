@@ -89,6 +89,38 @@ constexpr auto catalogue = std::to_array<MessageRow>({
     {Message::notify_failed, "CSH36W",
      "The service manager could not be told that the server is ready or stopping.",
      "Check NOTIFY_SOCKET."},
+    {Message::cache_attached, "CSH50I",
+     "A cache device is in use. After a kill or a power cut, it has been recovered.", "Nothing."},
+    {Message::cache_detached, "CSH51I",
+     "A cache device was closed or detached. The message says whether the origins are complete.",
+     "If they are not, give the same cache device at the next start, or run `adacsh device "
+     "drain`."},
+    {Message::cache_progress, "CSH52I", "A recovery or a drain has come this far.",
+     "Wait. HALT ends a drain, and keeps the dirty data."},
+    {Message::lines_dropped, "CSH53W",
+     "Lines were dropped from the cache device, because their origin may have changed or their "
+     "metadata is damaged.",
+     "Nothing if they were clean: they fill again."},
+    {Message::cache_incomplete, "CSH54W",
+     "The cache device holds dirty data of a volume that was not given. It keeps that data.",
+     "Add the volume, or use `adacsh device drain` or `adacsh device abandon`."},
+    {Message::origin_forced, "CSH55W",
+     "Under `--force`, an origin is used without the cache device that may hold its dirty data.",
+     "Check the file system or database on the volume."},
+    {Message::data_damaged, "CSH56E",
+     "Dirty data cannot be read from the cache device. Reads of the range given fail.",
+     "Write the range again. Or enter CDETACH=ABANDON, which drains the rest, and restore the "
+     "range."},
+    {Message::cleaning_failed, "CSH57E",
+     "Dirty data could not be written to its origin, and stays dirty.",
+     "Remove the cause that the message gives, then enter CFLUSH."},
+    {Message::cache_failed, "CSH58E",
+     "The cache device has failed or reached `io_error_limit`. What can be read is drained, and "
+     "requests go to the origins.",
+     "Enter CREPLACE or CDETACH."},
+    {Message::rule_ignored, "CSH59W",
+     "An IO class has a condition that only the kernel can test. The condition never matches.",
+     "Use lba, request_size, io_direction or core_id instead."},
 });
 
 constexpr bool rows_follow_the_enum() {

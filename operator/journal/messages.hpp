@@ -39,6 +39,16 @@ enum class Message : std::uint8_t {
   stale_mount,
   mount_lost,
   notify_failed,
+  cache_attached,
+  cache_detached,
+  cache_progress,
+  lines_dropped,
+  cache_incomplete,
+  origin_forced,
+  data_damaged,
+  cleaning_failed,
+  cache_failed,
+  rule_ignored,
 };
 
 struct MessageRow {

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+
+#include "frontends/device/engine_service.hpp"
+#include "frontends/serve/options.hpp"
+
+namespace adacsh::serve {
+
+/// Opens the origins of served volumes and puts them behind the block engine. One thread at a time.
+class EngineVolumes {
+ public:
+  EngineVolumes(const Options& options, cli::Supervisor& supervisor)
+      : options_(options), supervisor_(supervisor) {}
+
+  /// Starts the engine with the volumes of the command line, which it must see together.
+  Result<> open_all();
+  cli::EngineService& service() const { return *service_; }
+
+  /// One of those, or else a new volume.
+  Result<std::shared_ptr<Device>> open(const VolumeSpec& volume);
+  /// Drains the volume and closes its origin. If the drain fails, the cache keeps the dirty data.
+  Result<> release(const std::string& name);
+
+ private:
+  Result<VolumeDefinition> define(VolumeSpec volume) const;
+
+  const Options& options_;
+  cli::Supervisor& supervisor_;
+  std::unique_ptr<cli::EngineService> service_;
+  std::map<std::string, VolumeNumber> numbers_;
+};
+
+}  // namespace adacsh::serve
