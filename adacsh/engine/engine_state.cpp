@@ -214,6 +214,8 @@ Result<std::string> Engine::State::stop(DirtyData dirty, const std::stop_token& 
     EngineStatistics statistics = engine::statistics_of(*cache);
     for (VolumeStatistics& volume : statistics.volumes)
       volume.active = volumes_.contains(volume.number);
+    if (statistics.state != CacheState::failed)
+      statistics.state = engine::state_with(statistics.volumes);
     const std::uint64_t dirty_bytes = statistics.held.dirty_blocks * block_bytes;
     {
       const std::scoped_lock lock(mutex_);

@@ -101,8 +101,7 @@ Result<std::unique_ptr<EngineService>> stack_on_engine(std::span<sim::OpenDataSe
                                                        Supervisor& supervisor) {
   std::vector<VolumeDefinition> volumes;
   for (const sim::OpenDataSet& set : sets) {
-    auto origin =
-        ADACSH_TRY(local_origin(set.device, std::filesystem::path(options.database) / set.name));
+    auto origin = ADACSH_TRY(local_origin(set.device, set.path));
     volumes.push_back({set.name, std::move(origin), {}, set.component == Component::asso});
   }
   auto service =

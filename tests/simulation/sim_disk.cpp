@@ -108,13 +108,15 @@ std::shared_ptr<SimDisk> SimDisk::after_power_cut(Random& random) const {
   for (const Unflushed* write : order) {
     if (random() % 4 >= kept_in_four) continue;
     const std::span bytes(write->bytes);
-    if (random() % 3 != 0) {
+    if (random() % 2 == 0) {
       lay_over(image, write->offset, bytes);
       continue;
     }
+    const std::uint64_t longest_piece =
+        std::max<std::uint64_t>((64U << random() % 8) / atomic_bytes, 2);
     for (std::size_t at = 0; at < bytes.size();) {
       const std::size_t length =
-          std::min(bytes.size() - at, (1 + random() % (8192 / atomic_bytes)) * atomic_bytes);
+          std::min(bytes.size() - at, (1 + random() % longest_piece) * atomic_bytes);
       if (random() % 2 == 0) lay_over(image, write->offset + at, bytes.subspan(at, length));
       at += length;
     }

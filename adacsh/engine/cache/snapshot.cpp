@@ -30,16 +30,14 @@ std::vector<VolumeStatistics> volume_statistics(const Cache& cache, PreciseTime 
   return volumes;
 }
 
-CacheState state_of(const Cache& cache, std::span<const VolumeStatistics> volumes) {
-  if (cache.failed()) return CacheState::failed;
-  if (cache.detaching) return CacheState::detaching;
+}  // namespace
+
+CacheState state_with(std::span<const VolumeStatistics> volumes) {
   const auto missed = [](const auto& volume) {
     return !volume.active && volume.held.dirty_blocks > 0;
   };
   return std::ranges::any_of(volumes, missed) ? CacheState::incomplete : CacheState::running;
 }
-
-}  // namespace
 
 EngineStatistics statistics_of(const Cache& cache) {
   const Layout& layout = cache.layout();
@@ -52,7 +50,8 @@ EngineStatistics statistics_of(const Cache& cache) {
   const std::scoped_lock lock(cache.mutex);
   const PreciseTime now = cache.now();
   out.volumes = volume_statistics(cache, now);
-  out.state = state_of(cache, out.volumes);
+  out.state = cache.detaching ? CacheState::detaching : state_with(out.volumes);
+  if (cache.failed()) out.state = CacheState::failed;
   out.error = cache.failure.value_or(journal.failure().value_or(Error{})).code;
   out.mode = cache.tuning.mode;
   out.cleaning = cache.tuning.cleaning.policy;
