@@ -46,7 +46,7 @@ if(ADACSH_TESTS)
   adacsh_tests(system/install adacsh_system_support)
   target_compile_definitions(test_system_install PRIVATE ADACSH_BUILD_DIR="${PROJECT_BINARY_DIR}")
 
-  adacsh_tests(system/cli adacsh_system_support)
+  adacsh_tests(system/cli adacsh_system_support adacsh_operator)
 
   adacsh_tests(system/serve adacsh_system_support)
 endif()
