@@ -132,7 +132,7 @@ Result<Dispatcher::Done> Dispatcher::carry_out(const parser::Request& request,
     return Done{Outcome::shown, ADACSH_TRY(std::move(text))};
   };
   const auto parameters = [&](Parameters which) {
-    return shown(render(parameter_report(session_.settings(), which, format), format));
+    return shown(render(parameter_report(settings_in_effect(session_), which, format), format));
   };
   const auto ending = [&](Ending how, std::string_view cause) -> Result<Done> {
     return Done{Outcome::ending, end(how, cause)};

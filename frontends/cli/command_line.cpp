@@ -73,7 +73,9 @@ class CommandLine {
       if (!taken) return wrong_usage(option.name + ": " + taken.error().text);
     }
     const Result<Exit> exit = entry->subcommand.run(format_);
-    return exit ? *exit : conclude(std::unexpected(exit.error()));
+    if (exit) return *exit;
+    if (exit.error().code == wrong_usage_code) return wrong_usage(exit.error().text);
+    return conclude(std::unexpected(exit.error()));
   }
 
  private:

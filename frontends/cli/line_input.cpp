@@ -49,17 +49,22 @@ Result<std::size_t> LineInput::read_some() {
   return by_lines_ && fresh.contains('\n') ? bytes_.rfind('\n') + 1 : 0;
 }
 
+Result<std::optional<LineInput::Lines>> LineInput::available() {
+  const std::size_t ready = ended_ ? 0 : ADACSH_TRY(read_some());
+  if (ready == 0) return std::nullopt;
+  Result<parser::DecodedText> decoded =
+      parser::decode_text(std::string_view(bytes_).substr(0, ready));
+  if (!decoded) return fail(decoded.error().code, name_ + ": " + decoded.error().text);
+  bytes_.erase(0, ready);
+  Lines lines{next_number_, std::move(decoded->text)};
+  next_number_ += static_cast<std::uint32_t>(std::ranges::count(lines.text, '\n'));
+  return lines;
+}
+
 Result<std::optional<LineInput::Lines>> LineInput::next(const std::stop_token& stop) {
   while (!ended_ && !stop.stop_requested()) {
-    const std::size_t ready = ADACSH_TRY(read_some());
-    if (ready == 0) continue;
-    Result<parser::DecodedText> decoded =
-        parser::decode_text(std::string_view(bytes_).substr(0, ready));
-    if (!decoded) return fail(decoded.error().code, name_ + ": " + decoded.error().text);
-    bytes_.erase(0, ready);
-    Lines lines{next_number_, std::move(decoded->text)};
-    next_number_ += static_cast<std::uint32_t>(std::ranges::count(lines.text, '\n'));
-    return lines;
+    std::optional<Lines> lines = ADACSH_TRY(available());
+    if (lines) return lines;
   }
   return std::nullopt;
 }

@@ -29,6 +29,9 @@ class LineInput {
   const std::string& name() const { return name_; }
   bool is_file() const { return is_file_; }
 
+  /// The lines that are there, or arrive within a moment. None if there are none.
+  Result<std::optional<Lines>> available();
+
   /// Waits for more lines. None at the end, or once `stop` is requested.
   Result<std::optional<Lines>> next(const std::stop_token& stop = {});
 

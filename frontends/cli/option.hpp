@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cerrno>
 #include <cstdint>
 #include <functional>
 #include <optional>
@@ -9,6 +10,9 @@
 #include "adacsh/base/result.hpp"
 
 namespace adacsh::cli {
+
+/// The code of an error that is the command line's fault, found while a subcommand runs.
+inline constexpr int wrong_usage_code = EBADRQC;
 
 /// Takes one value of an option. An error is wrong usage.
 using Setter = std::function<Result<>(const std::string& value)>;

@@ -19,6 +19,7 @@ struct Subcommand {
   std::string example;  ///< Whole command lines.
   std::vector<Option> options;
   /// An error goes to standard error, under JSON to standard output too, and the status is 1.
+  /// One with `wrong_usage_code` is treated as wrong usage.
   std::function<Result<Exit>(opr::Format)> run;
   /// The values of `--format`.
   std::vector<opr::Format> formats{opr::Format::text, opr::Format::json};

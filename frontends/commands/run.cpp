@@ -1,4 +1,3 @@
-#include <cerrno>
 #include <limits>
 #include <memory>
 
@@ -6,7 +5,6 @@
 
 #include "adacsh/base/try.hpp"
 #include "adacsh/engine/local_origin.hpp"
-#include "frontends/cli/standard_streams.hpp"
 #include "frontends/commands/commands.hpp"
 #include "frontends/commands/workload.hpp"
 #include "frontends/device/engine_service.hpp"
@@ -113,8 +111,7 @@ Result<std::unique_ptr<EngineService>> stack_on_engine(std::span<sim::OpenDataSe
 
 Result<Exit> run_nucleus(const RunOptions& options, opr::Format format) {
   if (options.session.deck == "-" && options.script == "-") {
-    complain("the deck and the script cannot both be standard input; put one in a file");
-    return Exit::usage;
+    return fail(wrong_usage_code, "the deck and the script cannot both be standard input");
   }
   const sim::Description database = ADACSH_TRY(sim::describe_database(options.database));
   parser::Deck deck = ADACSH_TRY(deck_for(options.session, database));

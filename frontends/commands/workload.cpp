@@ -14,13 +14,18 @@ Result<Workload> Workload::open(const std::string& path, sim::ScriptContext cont
     return workload;
   }
   workload.input_ = ADACSH_TRY(LineInput::open(path));
-  if (workload.input_->is_file()) workload.ready_ = ADACSH_TRY(workload.next({}));
+  LineInput& input = *workload.input_;
+  const auto lines = ADACSH_TRY(input.is_file() ? input.next() : input.available());
+  workload.ready_ = ADACSH_TRY(workload.parsed(lines));
   return workload;
 }
 
 Result<std::optional<sim::Script>> Workload::next(const std::stop_token& stop) {
   if (ready_ || !input_) return std::exchange(ready_, std::nullopt);
-  const std::optional<LineInput::Lines> lines = ADACSH_TRY(input_->next(stop));
+  return parsed(ADACSH_TRY(input_->next(stop)));
+}
+
+Result<std::optional<sim::Script>> Workload::parsed(const std::optional<LineInput::Lines>& lines) {
   if (!lines) return std::nullopt;
   context_.name = input_->name();
   context_.first_line = lines->first_number;

@@ -4,6 +4,7 @@
 
 #include <fmt/core.h>
 
+#include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "frontends/cli/standard_streams.hpp"
 #include "operator/report/parameters.hpp"
@@ -63,6 +64,13 @@ Result<parser::Deck> load_deck(const SessionOptions& options, parser::DeckOption
   parser::Deck deck =
       ADACSH_TRY(options.deck.empty() ? parser::parse_deck({}, {}, deck_options)
                                       : parser::read_deck(options.deck, deck_options));
+  // The manual has a session go on after a faulty card. That does not extend to other options.
+  for (const parser::Diagnostic& fault : deck.diagnostics) {
+    const bool of_a_card = fault.source == printable(deck.name) || fault.source == "--card";
+    if (fault.severity == parser::Severity::error && !of_a_card) {
+      return fail(wrong_usage_code, fault.source + ": " + fault.text);
+    }
+  }
   if (!options.strict || deck.errors == 0) return deck;
   write_diagnostics(opr::diagnostic_listing(deck, parser::Severity::warning));
   return fail(EINVAL, fmt::format("the cards have {}; correct them, or leave out --strict to go on "

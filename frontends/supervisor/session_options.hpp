@@ -27,8 +27,8 @@ struct SessionOptions {
 void add_session_options(std::vector<Option>& options, SessionOptions& target);
 
 /// Reads the deck, then the extra cards of `deck_options`, which is where the subcommand puts those
-/// for `--ram`, then `--card`, `--set` and its shorthands. Under `--strict`, shows the errors and
-/// fails.
+/// for `--ram`, then `--card`, `--set` and its shorthands. A fault in an option other than `--card`
+/// is wrong usage. Under `--strict`, any other error is shown and fails.
 Result<parser::Deck> load_deck(const SessionOptions& options, parser::DeckOptions deck_options);
 
 }  // namespace adacsh::cli

@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <cerrno>
 #include <condition_variable>
 
 #include <fmt/core.h>
@@ -51,9 +50,10 @@ Result<std::unique_ptr<Supervisor>> Supervisor::open(const SessionOptions& optio
   if (format != opr::Format::text && ddprint_fd &&
       opr::same_destination(*ddprint_fd, STDOUT_FILENO) &&
       !std::filesystem::is_character_file(options.ddprint, unknown)) {
-    return fail(EINVAL, fmt::format("under --format {}, standard output has no room for DDPRINT; "
-                                    "give --ddprint a file of its own",
-                                    name_of(format)));
+    return fail(wrong_usage_code,
+                fmt::format("under --format {}, standard output has no room for DDPRINT; "
+                            "give --ddprint a file of its own",
+                            name_of(format)));
   }
   hold_end_signals();
   if (!options.console.empty()) {
@@ -78,7 +78,7 @@ opr::Ending Supervisor::wait_for_end() const {
 Result<Exit> Supervisor::run(Session& session, Job job) {
   job.files_in_use.emplace_back(options_.deck == "-" ? "/dev/stdin" : options_.deck);
   if (ddprint_) ADACSH_TRY(ddprint_->claim(job.files_in_use));
-  journal_->begin(ddprint_heading(deck_, session.settings()));
+  journal_->begin(ddprint_heading(deck_, opr::settings_in_effect(session)));
   announce(job);
 
   job.controls.end = [this, tell_host = std::move(job.controls.end)](opr::Ending ending) {

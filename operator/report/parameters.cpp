@@ -14,8 +14,7 @@ namespace {
 constexpr auto parameter_fields = std::to_array<Field<parser::EffectiveValue>>({
     {"name", "Name", ADACSH_GET(std::string(row.name))},
     {"value", "Value", ADACSH_GET(row.text)},
-    {"default", "Default", ADACSH_GET(row.is_default ? "yes" : "no")},
-    {"summary", "Meaning", ADACSH_GET(std::string(row.summary))},
+    {"note", "Note", ADACSH_GET(row.is_default ? "default" : " ")},
 });
 
 constexpr auto range_definition_fields = std::to_array<Field<RangeDefinition>>({
@@ -96,6 +95,19 @@ std::string counted_noun(std::size_t count, std::string_view noun) {
 }
 
 }  // namespace
+
+Settings settings_in_effect(const Session& session) {
+  Settings settings = session.settings();
+  const std::vector<RangeStatistics> ranges = session.statistics().ranges;
+  for (RangeDefinition& range : settings.ranges) {
+    if (range.last) continue;
+    const auto same = std::ranges::find_if(ranges, [&](const RangeStatistics& other) {
+      return other.part == part_of(range.component) && other.rabns.first == range.first;
+    });
+    if (same != ranges.end()) range.last = same->rabns.last;
+  }
+  return settings;
+}
 
 Report parameter_report(const Settings& settings, Parameters which, Format format) {
   if (which == Parameters::nucleus) return {scalar_section(settings, which, format)};

@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "adacsh/session/session.hpp"
 #include "operator/report/report.hpp"
 #include "parser/deck.hpp"
 
@@ -12,6 +13,9 @@ enum class Parameters : std::uint8_t {
   nucleus,  ///< DPARM
   all,
 };
+
+/// The session's settings, with the last RABN of each range that runs to the database's end.
+Settings settings_in_effect(const Session& session);
 
 /// The effective parameters; with those of the cache, also the ranges, files and spaces that they
 /// define. The report is laid out for `format`.

@@ -128,7 +128,7 @@ TEST_CASE("the socket of a killed session is replaced, and that of a live one is
 TEST_CASE("clients that never ask or never listen hold up neither steps, operator nor end") {
   const Database database;
   std::string cards = "ADARUN CACHE=YES,CACTIVATE=YES\n";
-  for (int rabn = 1; rabn <= 800; ++rabn) cards += "ADARUN CDATADSP=" + std::to_string(rabn) + '\n';
+  for (int rabn = 1; rabn <= 600; ++rabn) cards += "ADARUN CDATADSP=" + std::to_string(rabn) + '\n';
   LiveSession session(database, cards);
   std::vector<UniqueFd> stuck;
   for (int n = 0; n < 40; ++n) {

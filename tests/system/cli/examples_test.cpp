@@ -31,7 +31,7 @@ TEST_CASE("example 1: CACHE=YES alone caches nothing until the operator adds ran
   CHECK(figure(idle, "/cache/bytes_allocated") == 0);
   CHECK(idle.at("session").at("mode") == "global");
 
-  CHECK_HAS(session.refusal("CFILE=2"), "global");
+  CHECK_HAS(session.refusal("CFILE=2"), "CFILE card");
   CHECK_HAS(session.refusal("CWORK2FAC=30"), "while running");
   session.ask("CDATADSP=1-1500");
   const Json caching = session.steps(busy_reads + "\nS1 file=2 count=5");
@@ -43,7 +43,7 @@ TEST_CASE("example 1: CACHE=YES alone caches nothing until the operator adds ran
 TEST_CASE("example 2: CSTORAGE covers the database, within the limits, once it is activated") {
   const Database database;
   const std::string cards = "ADARUN CACHE=YES,CSTORAGE=HIPERSPACE,CDATAMAXS=400K,CMAXCSPS=3";
-  const Json active = database.statistics_of(cards + ",CACTIVATE=YES", "L1 count=3000");
+  const Json active = database.statistics_of(cards + "\nADARUN CACTIVATE=YES", "L1 count=3000");
   CHECK(figure(active, "/ranges/0/first") == 31);
   CHECK(figure(active, "/ranges/0/last") == 1024);
   CHECK(figure(active, "/ranges/1/first") == 1);
@@ -56,6 +56,7 @@ TEST_CASE("example 2: CSTORAGE covers the database, within the limits, once it i
 
   LiveSession session(database, cards);
   CHECK(figure(session.steps(busy_reads), "/cache/writes") == 0);
+  CHECK(figure(session.ask("CPARM"), "/ranges/1/last") == 1536);
   session.ask("CENABLE");
   CHECK(figure(session.steps(busy_reads), "/cache/reads") > 0);
 }

@@ -128,7 +128,7 @@ TEST_CASE("commands change the parameters and settings") {
   CHECK(session.ask("DPARM").at("parameters").at("NT") == 3);
   CHECK_HAS(session.program.err(), "CSH07I 00077 ");
 
-  for (const char* command : {"CRETRY=59", "CDATAMAXS=1K", "CBUFNO=4", "CMAXCSPS=2", "CSUMM",
+  for (const char* command : {"CRETRY=59", "CDATAMAXS=1K", "CBUFNO=x", "CMAXCSPS=2", "CSUMM",
                               "CSET placement=victim,replacement=best"}) {
     session.refusal(command);
   }

@@ -85,9 +85,10 @@ TEST_CASE("a run that is refused overwrites nothing") {
     return all + read_whole_file(ddprint) + read_whole_file(script);
   };
   const std::string before = contents();
-  const auto refused = [&](const std::string& cards, const Arguments& options, const char* cause) {
+  const auto refused = [&](const std::string& cards, const Arguments& options, const char* cause,
+                           int status = 1) {
     const Finished finished = run_program(database.run_command(cards, options));
-    CHECK(finished.status == 1);
+    CHECK(finished.status == status);
     CHECK_HAS(finished.err, cause);
     CHECK(contents() == before);
   };
@@ -101,7 +102,8 @@ TEST_CASE("a run that is refused overwrites nothing") {
   refused("", {"--ddprint", ddprint, "--script", "/dev/zero"}, "16 MiB");
   refused("", {"--ddprint", script, "--script", script}, "overwrite");
   refused("", {"--ddprint", database / "deck"}, "overwrite");
-  refused("", {"--ddprint", "-", "--format", "json"}, "--ddprint");
+  refused("", {"--ddprint", "-", "--format", "json"}, "--ddprint", 2);
+  refused("", {"--ddprint", ddprint, "--set", "replacment=lru"}, "replacement", 2);
   for (const auto& entry : std::filesystem::directory_iterator(database / "db")) {
     refused("", {"--ddprint", entry.path()}, "overwrite");
   }

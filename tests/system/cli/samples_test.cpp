@@ -40,9 +40,9 @@ TEST_CASE("every sample deck is faultless, and its script gets hits on a default
       CHECK(Json::parse(checked.out).at("diagnostics").dump() == "[]");
     }
     if (deck.extension() != ".script") continue;
-    const Finished finished = run_sample(
-        deck.replace_extension(".adarun"), database,
-        {"--script", entry.path(), "--set", "hiperspace_dir=" + database.path().string()});
+    const Finished finished = run_sample(deck.replace_extension(".adarun"), database,
+                                         {"--script", entry.path(), "--set", "direct_io=no",
+                                          "--set", "hiperspace_dir=" + database.path().string()});
     CHECK(figure(Json::parse(finished.out), "/cache/reads") > 1000);
     check_counters_add_up(Json::parse(finished.out));
     for (const char* id : {"CSH08W", "CSH22W", "ADAN8S"}) CHECK_LACKS(finished.err, id);

@@ -58,8 +58,8 @@ Database::Database(const Arguments& define_options) {
 }
 
 Arguments Database::run_command(const std::string& cards, const Arguments& options) const {
-  const std::string deck =
-      write("deck", "ADARUN LBP=256K\nADACSH hiperspace_dir='" + path().string() + "'\n" + cards);
+  const std::string deck = write("deck", "ADARUN LBP=256K\nADACSH direct_io=no,hiperspace_dir='" +
+                                             path().string() + "'\n" + cards);
   return adacsh_command(joined({"run", deck, "--db", *this / "db"}, options));
 }
 
