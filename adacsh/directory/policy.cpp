@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "adacsh/base/hash.hpp"
+#include "adacsh/directory/adaptive/adaptive.hpp"
 #include "adacsh/directory/s3fifo.hpp"
 #include "adacsh/directory/slot_queue.hpp"
 
@@ -95,8 +96,9 @@ std::unique_ptr<Policy> make_policy(Replacement replacement, SlotTable& slots) {
     case Replacement::random:
       return std::make_unique<RandomChoice>(slots);
     case Replacement::s3fifo:
-    case Replacement::adaptive:
       return make_s3fifo(slots);
+    case Replacement::adaptive:
+      return make_adaptive(slots);
   }
   std::unreachable();
 }

@@ -34,8 +34,8 @@ enum class Place : std::uint8_t {
   pinned,  ///< In no queue, and never a victim.
 };
 
-/// Sixteen bytes for each slot. Labels may be read, and hidden slots revealed, beside the one
-/// thread that changes the table.
+/// Sixteen bytes for each slot, seventeen from 2^24 slots on. Labels may be read, and hidden slots
+/// revealed, beside the one thread that changes the table.
 class SlotTable {
  public:
   /// Keys and owners share this many bits.
@@ -45,7 +45,7 @@ class SlotTable {
       : key_bits_(key_bits), key_mask_((std::uint64_t{1} << key_bits) - 1) {}
 
   std::uint32_t size() const { return static_cast<std::uint32_t>(records_.size()); }
-  std::uint64_t memory_bytes() const { return records_.size_bytes(); }
+  std::uint64_t memory_bytes() const { return records_.size_bytes() + tops_.size_bytes(); }
 
   Label label(Slot slot) const { return Label{word(slot).load(std::memory_order_acquire)}; }
   Key key_of(Label label) const { return Key{std::to_underlying(label) & key_mask_}; }
@@ -66,17 +66,23 @@ class SlotTable {
   void hide(Slot slot) { store(slot, std::to_underlying(label(slot)) & ~visible_bit); }
   void reveal(Slot slot) { store(slot, std::to_underlying(label(slot)) | visible_bit); }
 
-  Slot older(Slot slot) const { return static_cast<Slot>(at(slot).older); }
-  Slot newer(Slot slot) const { return static_cast<Slot>(at(slot).newer); }
-  void set_older(Slot slot, Slot older) { at(slot).older = number(older) & max_slots; }
-  void set_newer(Slot slot, Slot newer) { at(slot).newer = number(newer) & max_slots; }
+  Slot older(Slot slot) const { return link(at(slot).older, is_long() ? tops(slot).older : 0); }
+  Slot newer(Slot slot) const { return link(at(slot).newer, is_long() ? tops(slot).newer : 0); }
+  void set_older(Slot slot, Slot older) {
+    at(slot).older = stored(older) & short_link_mask;
+    if (is_long()) tops(slot).older = stored(older) >> short_link_bits & 15U;
+  }
+  void set_newer(Slot slot, Slot newer) {
+    at(slot).newer = stored(newer) & short_link_mask;
+    if (is_long()) tops(slot).newer = stored(newer) >> short_link_bits & 15U;
+  }
 
   Place place(Slot slot) const { return static_cast<Place>(at(slot).place); }
   void set_place(Slot slot, Place place) { at(slot).place = std::to_underlying(place) & 3U; }
 
-  /// Six bits that belong to the replacement policy.
+  /// Fourteen bits that belong to the replacement policy.
   unsigned marks(Slot slot) const { return at(slot).marks; }
-  void set_marks(Slot slot, unsigned marks) { at(slot).marks = marks & 63U; }
+  void set_marks(Slot slot, unsigned marks) { at(slot).marks = marks & 0x3fffU; }
 
   void prefetch(Slot slot) const { __builtin_prefetch(&at(slot)); }
 
@@ -84,9 +90,13 @@ class SlotTable {
   Result<SlotTable> resized(std::uint32_t size, Slot first = {}, std::uint32_t dropped = 0) const {
     SlotTable table(key_bits_);
     table.records_ = ADACSH_TRY(PageArray<Record>::allocate(size));
-    const auto old = records_.elements();
-    const auto rest = std::ranges::copy(old.first(number(first)), table.records_.elements().data());
-    std::ranges::copy(old.subspan(number(first) + dropped), rest.out);
+    table.tops_ = ADACSH_TRY(PageArray<LinkTops>::allocate(size > short_link_mask ? size : 0));
+    const auto copy = [&](auto from, auto to) {
+      const auto rest = std::ranges::copy(from.first(number(first)), to.data());
+      std::ranges::copy(from.subspan(number(first) + dropped), rest.out);
+    };
+    copy(records_.elements(), table.records_.elements());
+    if (is_long() && table.is_long()) copy(tops_.elements(), table.tops_.elements());
     return table;
   }
 
@@ -94,17 +104,34 @@ class SlotTable {
   static constexpr std::uint64_t used_bit = std::uint64_t{1} << 63;
   static constexpr std::uint64_t visible_bit = std::uint64_t{1} << 62;
 
+  static constexpr unsigned short_link_bits = 24;
+  static constexpr std::uint32_t short_link_mask = (1U << short_link_bits) - 1;
+
   struct Record {
     std::uint64_t label;
-    std::uint64_t older : 28, newer : 28, place : 2, marks : 6;
+    std::uint64_t older : short_link_bits, newer : short_link_bits, place : 2, marks : 14;
   };
   static_assert(sizeof(Record) == 16);
+
+  /// The bits of a slot's links that only a very large table needs.
+  struct LinkTops {
+    std::uint8_t older : 4, newer : 4;
+  };
+
+  // A link is kept as its slot's number plus one, so that `no_slot` is 0 and has no top bits.
+  static std::uint32_t stored(Slot slot) { return (number(slot) + 1) & max_slots; }
+  static Slot link(std::uint64_t low, std::uint64_t top) {
+    return static_cast<Slot>(((top << short_link_bits | low) - 1) & max_slots);
+  }
+  bool is_long() const { return tops_.size() != 0; }
+  LinkTops& tops(Slot slot) const { return tops_[number(slot)]; }
 
   Record& at(Slot slot) const { return records_[number(slot)]; }
   std::atomic_ref<std::uint64_t> word(Slot slot) const { return std::atomic_ref(at(slot).label); }
   void store(Slot slot, std::uint64_t value) { word(slot).store(value, std::memory_order_release); }
 
   PageArray<Record> records_;
+  PageArray<LinkTops> tops_;
   unsigned key_bits_;
   std::uint64_t key_mask_;
 };
