@@ -10,6 +10,7 @@
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "operator/help.hpp"
+#include "operator/report/curves.hpp"
 #include "operator/report/parameters.hpp"
 
 namespace adacsh::opr {
@@ -55,6 +56,24 @@ Result<std::string> show_files(Statistics statistics, const Selection& files, Fo
                        statistics.mode == CachingMode::global
                            ? "No file is defined; CSTAT shows the RABN ranges.\n"
                            : "No file is defined.\n");
+}
+
+Result<std::string> show_curves(std::vector<MissCurve> curves,
+                                const std::optional<Selection>& files, Format format) {
+  if (files) {
+    std::erase_if(curves, [&](const MissCurve& curve) {
+      return !curve.file || !files->contains(number(*curve.file));
+    });
+    if (curves.empty() && !files->spans.empty()) {
+      return fail(ENOENT, "none of those files has had enough reads; CCURVE lists those that have");
+    }
+  }
+  if (curves.empty() && format == Format::text) return "No block has been read yet.\n";
+  Section summaries = curve_summaries(
+      "curves", "Where more memory stops paying (LRU; a file has a cache to itself)", curves);
+  if (!files) std::erase_if(curves, [](const MissCurve& curve) { return curve.file.has_value(); });
+  return render({std::move(summaries), curve_points("points", "Misses by cache size", curves)},
+                format);
 }
 
 std::string show_help(const std::string& text, Format format) {
@@ -145,6 +164,9 @@ Result<Dispatcher::Done> Dispatcher::carry_out(const parser::Request& request,
           },
           [&](const parser::ShowFiles& show) {
             return shown(show_files(session_.statistics(), show.files, format));
+          },
+          [&](const parser::ShowCurves& show) {
+            return shown(show_curves(session_.miss_curves(), show.files, format));
           },
           [&](parser::ShowSummary) { return shown(render(statistics(Detail::summary), format)); },
           [&](parser::ShowCacheParameters) { return parameters(Parameters::cache); },

@@ -39,6 +39,12 @@ Parsed<Request> show_files(std::string_view text) {
   return ShowFiles{ADACSH_TRY(parse_file_numbers(text))};
 }
 
+Parsed<Request> show_curves(std::string_view text) {
+  return text.empty() ? ShowCurves{} : ShowCurves{ADACSH_TRY(parse_file_numbers(text))};
+}
+
+Parsed<Request> record_trace(std::string_view text) { return ADACSH_TRY(parse_trace(text)); }
+
 Parsed<Request> show_help(std::string_view text) { return ShowHelp{ADACSH_TRY(help_text(text))}; }
 
 Parse change_scans(bool exclude) {
@@ -70,6 +76,8 @@ std::vector<CommandRow> make_commands() {
     {"CSTAT", "[=ids]", "Show the statistics of ranges and Work caches", show_ranges, {"ALL"}, ids},
     {"CFSTAT", "[=files]", "Show the statistics of files", show_files, {"ALL"}, files},
     {"CSUM", "", "Show the summary statistics", always(ShowSummary{})},
+    {"CCURVE", "[=files]", "Show how misses would change with the size of the cache", show_curves, {"ALL"}, files},
+    {"CTRACE", "=path", "Record a trace in a new file; CTRACE=OFF ends it", record_trace, {"OFF"}},
     {"CPARM", "", "Show the current cache parameters and settings", always(ShowCacheParameters{})},
     {"CENABLE", "[=ids]", "Enable ranges and Work caches", change_ranges(enable), {"ALL"}, ids},
     {"CDISABLE", "[=ids]", "Drop the blocks of ranges and keep their definitions", change_ranges(disable), {"ALL"}, ids},

@@ -98,6 +98,16 @@ Parsed<Command> parse_move(std::string_view text) {
   return MoveRanges{std::move(ids), static_cast<SpaceType>(space)};
 }
 
+Parsed<Command> parse_trace(std::string_view text) {
+  if (to_upper(text) == "OFF") return RecordTrace{};
+  std::optional<std::string> path = without_quotes(text);
+  if (!path || path->empty() || path->contains('\0')) {
+    return fault(problem::bad_syntax, text,
+                 "CTRACE needs a path or OFF; write it like CTRACE=/var/tmp/day.csv");
+  }
+  return RecordTrace{std::move(path)};
+}
+
 Parsed<Command> parse_parameter_change(const Parameter& row, std::string_view value) {
   if (value.contains('=')) {
     return fault(problem::bad_syntax, value,

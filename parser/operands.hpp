@@ -23,6 +23,9 @@ Parsed<Command> parse_parameter_change(const Parameter& row, std::string_view va
 /// CEXCLUDE adds to the excluded command types, and CINCLUDE takes from them.
 Parsed<Command> parse_scan_change(std::string_view text, bool exclude);
 
+/// CTRACE's path, which may be in quotes, or OFF.
+Parsed<Command> parse_trace(std::string_view text);
+
 /// CSET's "name=value,...".
 Parsed<Command> parse_setting_changes(std::string_view text);
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <variant>
@@ -21,6 +22,10 @@ struct ShowRanges {
 struct ShowFiles {
   Selection files;
 };
+/// CCURVE
+struct ShowCurves {
+  std::optional<Selection> files;  ///< None: the curves of whole components.
+};
 /// CSUM
 struct ShowSummary {};
 /// CPARM
@@ -40,7 +45,7 @@ struct HaltSession {};
 
 /// What an operator asks for.
 using Request =
-    std::variant<Command, ShowRanges, ShowFiles, ShowSummary, ShowCacheParameters,
+    std::variant<Command, ShowRanges, ShowFiles, ShowCurves, ShowSummary, ShowCacheParameters,
                  ShowNucleusCounters, ShowNucleusParameters, ShowHelp, EndSession, HaltSession>;
 
 /// One operator command, in any letter case. The error is printable. What depends on the running

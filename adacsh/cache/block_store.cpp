@@ -15,8 +15,12 @@ constexpr std::uint32_t hits_per_drain = HitLog::capacity / 2;
 }  // namespace
 
 BlockStore::BlockStore(std::uint32_t block_bytes, Replacement replacement,
-                       const std::atomic<Time>& now)
-    : block_bytes_(block_bytes), now_(now), areas_(block_bytes), directory_(replacement) {}
+                       const std::atomic<Time>& now, ReferenceMonitor* monitor)
+    : block_bytes_(block_bytes),
+      now_(now),
+      monitor_(monitor),
+      areas_(block_bytes),
+      directory_(replacement) {}
 
 bool BlockStore::try_read(Rabn rabn, std::size_t offset, std::span<std::byte> into,
                           HitEffect effect) {
@@ -56,6 +60,10 @@ void BlockStore::apply(const Hit& hit) {
   counters.accessed(now);
   if (Time& last_use = areas_.entry_of(hit.slot).last_use; last_use != now) last_use = now;
 
+  if (monitor_ != nullptr) {
+    monitor_->hit(Rabn{number(directory_.slots().key_of(hit.label))},
+                  hit.effect == HitEffect::move_up, ++hits_applied_);
+  }
   if (directory_.slots().label(hit.slot) != hit.label) return;
   if (hit.effect == HitEffect::touch) {
     directory_.touch(hit.slot);

@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "adacsh/advisor/reference_monitor.hpp"
 #include "adacsh/base/per_thread.hpp"
 #include "adacsh/cache/area_list.hpp"
 #include "adacsh/cache/hit_log.hpp"
@@ -34,8 +35,9 @@ class BlockStore {
     Slot slot{};
   };
 
-  /// `now` stamps uses; it must outlive the store.
-  BlockStore(std::uint32_t block_bytes, Replacement replacement, const std::atomic<Time>& now);
+  /// `now` stamps uses, and `monitor`, if any, hears of hits; they must outlive the store.
+  BlockStore(std::uint32_t block_bytes, Replacement replacement, const std::atomic<Time>& now,
+             ReferenceMonitor* monitor = nullptr);
 
   /// Copies from `offset` in the block, with no lock, system call or allocation. May fail for a
   /// block that is there, and then leaves rubbish in `into`.
@@ -100,6 +102,7 @@ class BlockStore {
 
   std::uint32_t block_bytes_;
   const std::atomic<Time>& now_;
+  ReferenceMonitor* monitor_;
   AreaList areas_;
   std::vector<UsageCounters*> counters_;  ///< By owner.
   PerThread<HitLog> hit_logs_;
@@ -109,6 +112,7 @@ class BlockStore {
   mutable std::mutex mutex_;
   std::vector<Owner> free_owners_;
   std::uint64_t evictions_at_reset_ = 0;
+  std::uint64_t hits_applied_ = 0;
 };
 
 }  // namespace adacsh

@@ -11,8 +11,8 @@ namespace adacsh {
 /// The blocks of one part of the database in one type of memory, and how far they may grow.
 struct CacheSpace {
   CacheSpace(Part its_part, SpaceType its_type, std::uint32_t its_block_bytes,
-             Replacement replacement, const std::atomic<Time>& now)
-      : store(its_block_bytes, replacement, now),
+             Replacement replacement, const std::atomic<Time>& now, ReferenceMonitor* monitor)
+      : store(its_block_bytes, replacement, now, monitor),
         part(its_part),
         type(its_type),
         block_bytes(its_block_bytes) {}

@@ -122,6 +122,8 @@ void reset_counters(RabnCache& cache) {
   }
   for (const Tenant* tenant : cache.tenants.all()) tenant->counters->reset();
   cache.departed = {};
+  cache.asso_monitor.reset_counts();
+  cache.data_monitor.reset_counts();
   cache.data_sets.reset_counters();
   for (Counter* counter :
        {&cache.misses.asso, &cache.misses.data, &cache.misses.work, &cache.track_reads,

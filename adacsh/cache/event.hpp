@@ -21,6 +21,7 @@ enum class EventKind : std::uint8_t {
   released,           ///< A parallel utility made ranges or files give up their blocks.
   demand_enabled,     ///< Buffer efficiency fell below CDEMAND.
   write_down_failed,  ///< Work blocks held only in memory could not be written, and stay.
+  trace_failed,       ///< A trace could not be written, and has ended.
 };
 
 /// Something that the operator should hear of.

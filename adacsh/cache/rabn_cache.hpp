@@ -7,6 +7,7 @@
 #include <mutex>
 #include <vector>
 
+#include "adacsh/advisor/reference_monitor.hpp"
 #include "adacsh/base/range_locks.hpp"
 #include "adacsh/base/reader_gate.hpp"
 #include "adacsh/cache/data_sets.hpp"
@@ -72,6 +73,23 @@ struct RabnCache {
   PerComponent<Counter> misses;
   Counter track_reads, read_ahead_blocks, no_buffer_reads, skipped_work_writes;
 
+  ReferenceMonitor asso_monitor{Component::asso, &recorder},
+      data_monitor{Component::data, &recorder};
+  /// Last, so that its thread ends first.
+  TraceRecorder recorder{host.geometry, [this](const std::string& text) {
+                           set_tracing(false);
+                           announce({.kind = EventKind::trace_failed, .text = text});
+                         }};
+
+  /// Null for Work.
+  ReferenceMonitor* monitor_of(Component component) {
+    if (component == Component::work) return nullptr;
+    return component == Component::asso ? &asso_monitor : &data_monitor;
+  }
+  void set_tracing(bool tracing) {
+    asso_monitor.set_tracing(tracing);
+    data_monitor.set_tracing(tracing);
+  }
   const FileCatalog& catalog() const { return host.files ? *host.files : data_sets; }
   std::size_t block_bytes(Component component) const {
     return host.geometry[component].block_bytes;

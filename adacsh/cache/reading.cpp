@@ -2,6 +2,7 @@
 
 #include <cstring>
 
+#include "adacsh/cache/advising.hpp"
 #include "adacsh/cache/routing.hpp"
 
 namespace adacsh {
@@ -30,6 +31,14 @@ class Miss {
 
   /// Returns how many blocks it has read.
   Result<std::uint64_t> serve() {
+    if (!ADACSH_TRY(read_down())) return 1;
+    note_use(cache_, ReferenceMonitor::Use::read, {component_, wanted_});
+    return wanted_.blocks();
+  }
+
+ private:
+  /// False if the first block turned out to be cached, and only that one was read.
+  Result<bool> read_down() {
     // A request of a track or more gains little from reading further.
     const bool wants_track = effect_ == HitEffect::scan && route_.caching &&
                              wanted_.blocks() < geometry_.blocks_per_track;
@@ -40,7 +49,7 @@ class Miss {
 
     const auto lock = cache_.lock_blocks({component_, reach});
     ADACSH_TRY(data_set_.check_present());
-    if (read_cached()) return 1;
+    if (read_cached()) return false;
     wanted_.last = last_missing();
     // A fault elsewhere on the track is no reason to fail the blocks that were asked for.
     if (!buffer || !read_track(reach, buffer->bytes())) {
@@ -53,10 +62,9 @@ class Miss {
       keep(cache_, {component_, rabn}, block_of(rabn),
            effect_ == HitEffect::scan ? Place::spent : Place::policy);
     }
-    return wanted_.blocks();
+    return true;
   }
 
- private:
   std::span<std::byte> wanted() const {
     return into_.first(wanted_.blocks() * geometry_.block_bytes);
   }

@@ -25,8 +25,9 @@ std::uint64_t unit_bytes_of(const Tuning& tuning, Part part) {
 void join_space(RabnCache& cache, Tenant& tenant, SpaceType type) {
   const Part part = tenant.part;
   const std::uint32_t block_bytes = cache.host.geometry[tenant.component()].block_bytes;
-  const auto [at, is_new] = cache.spaces.try_emplace({part, type}, part, type, block_bytes,
-                                                     replacement_of(cache, part), cache.now);
+  const auto [at, is_new] =
+      cache.spaces.try_emplace({part, type}, part, type, block_bytes, replacement_of(cache, part),
+                               cache.now, cache.monitor_of(tenant.component()));
   CacheSpace& space = at->second;
   if (is_new) {
     space.max_areas = max_areas_of(part, type, cache.settings);

@@ -1,5 +1,6 @@
 #include "adacsh/cache/writing.hpp"
 
+#include "adacsh/cache/advising.hpp"
 #include "adacsh/cache/held_work.hpp"
 #include "adacsh/cache/routing.hpp"
 
@@ -58,6 +59,7 @@ Result<> write_blocks(RabnCache& cache, BlockAddress first, std::span<const std:
         data_set->run_from(first.rabn, blocks.size() / geometry.block_bytes, geometry);
     const std::size_t run_bytes = run.blocks() * geometry.block_bytes;
     ADACSH_TRY(write_run(cache, *data_set, run, blocks.first(run_bytes)));
+    note_use(cache, ReferenceMonitor::Use::write, {first.component, run});
     first.rabn = run.last + 1;
     blocks = blocks.subspan(run_bytes);
   }
@@ -73,7 +75,9 @@ Result<> offer_block(RabnCache& cache, BlockAddress address, std::span<const std
     if (!cache.takes_victims(address.component)) return {};
     place = cache.reads_ahead(address.component, access) ? Place::spent : Place::policy;
   }
-  const auto lock = cache.lock_blocks({address.component, {address.rabn, address.rabn}});
+  const Extent extent{address.component, {address.rabn, address.rabn}};
+  note_use(cache, ReferenceMonitor::Use::offer, extent);
+  const auto lock = cache.lock_blocks(extent);
   ADACSH_TRY(data_set->check_present());
   keep(cache, address, block, place);
   return {};

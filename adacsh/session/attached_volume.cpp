@@ -6,6 +6,7 @@
 #include <fmt/format.h>
 
 #include "adacsh/base/aligned_buffer.hpp"
+#include "adacsh/cache/advising.hpp"
 #include "adacsh/cache/reading.hpp"
 #include "adacsh/cache/routing.hpp"
 #include "adacsh/cache/writing.hpp"
@@ -117,6 +118,7 @@ class AttachedVolume final : public Volume {
     ADACSH_TRY(check_within(offset, bytes, code_past_end));
     if (bytes == 0) return {};
     const Extent blocks = blocks_of(offset, bytes);
+    if (!new_bytes.empty()) note_use(cache_, ReferenceMonitor::Use::write, blocks);
     const auto lock = cache_.lock_blocks(blocks);
     Result<> result =
         cache_.data_sets.count_write(Component::data, blocks.rabns.blocks(), request());

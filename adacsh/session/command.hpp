@@ -2,6 +2,8 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
+#include <string>
 #include <variant>
 #include <vector>
 
@@ -72,8 +74,13 @@ struct ResetCounters {};
 /// CFLUSH: `Session::flush` of every component.
 struct FlushAll {};
 
+/// CTRACE: starts to record the references to Associator and Data Storage, or stops.
+struct RecordTrace {
+  std::optional<std::string> path;  ///< Of a new file. None stops.
+};
+
 /// A change to a running session.
 using Command = std::variant<AddRanges, ChangeRanges, MoveRanges, AddFiles, ChangeFiles, Retune,
-                             ResetCounters, FlushAll>;
+                             ResetCounters, FlushAll, RecordTrace>;
 
 }  // namespace adacsh

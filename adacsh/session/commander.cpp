@@ -5,6 +5,7 @@
 
 #include <fmt/format.h>
 
+#include "adacsh/cache/advising.hpp"
 #include "adacsh/cache/census.hpp"
 #include "adacsh/cache/tenancy.hpp"
 #include "adacsh/session/validation.hpp"
@@ -158,6 +159,10 @@ Result<std::string> Commander::operator()(const Retune& command) {
 Result<std::string> Commander::operator()(const ResetCounters& /*command*/) {
   timers_.reset_counters();
   return "counters reset";
+}
+
+Result<std::string> Commander::operator()(const RecordTrace& command) {
+  return command.path ? start_trace(cache_, *command.path) : stop_trace(cache_);
 }
 
 void warn_of_ranges_outside(RabnCache& cache, std::span<const RangeDefinition> ranges) {

@@ -21,6 +21,7 @@ class Commander {
   Result<std::string> operator()(const ChangeFiles& command);
   Result<std::string> operator()(const Retune& command);
   Result<std::string> operator()(const ResetCounters& command);
+  Result<std::string> operator()(const RecordTrace& command);
 
  private:
   Result<> need_mode(CachingMode mode) const;

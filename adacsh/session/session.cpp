@@ -8,6 +8,7 @@
 
 #include "adacsh/base/overloaded.hpp"
 #include "adacsh/base/thread.hpp"
+#include "adacsh/cache/advising.hpp"
 #include "adacsh/cache/census.hpp"
 #include "adacsh/cache/held_work.hpp"
 #include "adacsh/cache/reading.hpp"
@@ -72,7 +73,8 @@ struct Session::State {
 };
 
 Session::Session(std::unique_ptr<State> state) : state_(std::move(state)) {}
-Session::~Session() = default;
+// A trace that is being recorded gets the last hits.
+Session::~Session() { settle_hits(state_->cache); }
 
 Result<std::unique_ptr<Session>> Session::open(Settings settings, Host host) {
   ADACSH_TRY(check_host(host));
@@ -185,6 +187,8 @@ Result<std::string> Session::command(const Command& command) {
 }
 
 Statistics Session::statistics() const { return gather_statistics(state_->cache); }
+
+std::vector<MissCurve> Session::miss_curves() const { return gather_curves(state_->cache); }
 
 Settings Session::settings() const { return gather_settings(state_->cache); }
 

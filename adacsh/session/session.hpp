@@ -4,7 +4,9 @@
 #include <memory>
 #include <span>
 #include <string>
+#include <vector>
 
+#include "adacsh/advisor/miss_curve.hpp"
 #include "adacsh/cache/handover.hpp"
 #include "adacsh/cache/statistics.hpp"
 #include "adacsh/session/command.hpp"
@@ -69,6 +71,10 @@ class Session {
 
   /// Never waits for I/O.
   Statistics statistics() const;
+
+  /// Misses against cache size since the start or the last `ResetCounters`, as an LRU cache without
+  /// read-ahead would have them: for Associator and Data Storage, each as a whole and then by file.
+  std::vector<MissCurve> miss_curves() const;
 
   /// The settings as commands have left them. Never waits for I/O.
   Settings settings() const;

@@ -70,6 +70,9 @@ constexpr auto catalogue = std::to_array<MessageRow>({
     {Message::write_down_failed, "CSH28E",
      "Work blocks that are held only in memory could not be written to Work. They stay in memory.",
      "Repair the Work data set or make room for it, then enter CFLUSH."},
+    {Message::trace_failed, "CSH29W",
+     "A trace could not be written, and has ended. The lines so far can be replayed.",
+     "Make room, or give CTRACE a file elsewhere."},
     {Message::ready, "CSH30I", "Clients can reach the volumes at the places given.", "Nothing."},
     {Message::volume_served, "CSH31I", "A volume is served, under the file number given.",
      "Use that number in CFILE and CFSTAT."},
@@ -155,6 +158,7 @@ Message message_for(EventKind kind) {
     case EventKind::released: return Message::released;
     case EventKind::demand_enabled: return Message::demand_enabled;
     case EventKind::write_down_failed: return Message::write_down_failed;
+    case EventKind::trace_failed: return Message::trace_failed;
       // clang-format on
   }
   std::unreachable();

@@ -32,6 +32,7 @@ enum class Message : std::uint8_t {
   released,
   demand_enabled,
   write_down_failed,
+  trace_failed,
   ready,
   volume_served,
   request_failed,

@@ -16,6 +16,7 @@ Json json_value(const Value& value) {
                         [](std::uint64_t count) { return Json(count); },
                         [](double real) { return Json(real); },
                         [](Percent share) { return Json(share.value); },
+                        [](Ratio share) { return Json(share.value); },
                         [](Bytes bytes) { return Json(bytes.count); },
                         [](std::chrono::nanoseconds time) { return Json(time.count()); },
                         [](const std::vector<std::string>& words) {

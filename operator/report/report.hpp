@@ -21,10 +21,14 @@ struct Bytes {
 struct Percent {
   double value = 0;
 };
+/// From 0 to 1; text shows it as a percentage.
+struct Ratio {
+  double value = 0;
+};
 
 /// One cell. Text shows units and digit groups; JSON and CSV give the bare number. A string may
 /// hold any bytes.
-using Value = std::variant<std::monostate, std::uint64_t, double, Percent, Bytes,
+using Value = std::variant<std::monostate, std::uint64_t, double, Percent, Ratio, Bytes,
                            std::chrono::nanoseconds, Time, std::string, std::vector<std::string>>;
 
 /// Where a column of a list stands in text. JSON and CSV have every column.

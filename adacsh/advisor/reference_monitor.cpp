@@ -1,0 +1,98 @@
+#include "adacsh/advisor/reference_monitor.hpp"
+
+namespace adacsh {
+namespace {
+
+constexpr std::uint32_t monitor_samples = 8192;
+// A few hot blocks would never fill the sample, and every hit would pay for it. So the sample is
+// also halved after so many hits, until it is at the level where the cost no longer shows.
+constexpr std::uint32_t hits_per_level = 1 << 17;
+constexpr unsigned cheap_level = 6;
+
+}  // namespace
+
+ReferenceMonitor::ReferenceMonitor(Component component, TraceRecorder* recorder)
+    : component_(component), recorder_(recorder), sampler_(monitor_samples) {}
+
+void ReferenceMonitor::sampled_hit(Rabn rabn, bool moves_up, std::uint64_t sequence) {
+  const bool tracing = tracing_.load(std::memory_order_relaxed);
+  const auto lock = tracing ? std::unique_lock(mutex_) : std::unique_lock(mutex_, std::try_to_lock);
+  if (!lock) return;
+  const std::optional<FileNumber> file = known_file_of(rabn);
+  if (tracing) recorder_->add({rabn, 1, component_, false, file});
+  const unsigned level = sampler_.level();
+  if (is_sampled(sequence, level)) sampler_.count_reads(file, std::uint64_t{1} << level);
+  sampler_.read(number(rabn), file);
+  if (moves_up) sampler_.drop(number(rabn));
+  if (level < cheap_level && ++hits_at_level_ == hits_per_level) {
+    hits_at_level_ = 0;
+    sampler_.thin();
+  }
+  publish_level();
+}
+
+void ReferenceMonitor::note(Use use, RabnRange rabns, bool stays, const FileCatalog& catalog) {
+  const unsigned level = hit_level_.load(std::memory_order_relaxed);
+  if (use != Use::read && rabns.blocks() == 1 && !is_sampled(number(rabns.first), level)) return;
+
+  const std::optional<FileNumber> first_file = catalog.file_of({component_, rabns.first});
+  std::unique_lock lock(mutex_);
+  if (known_file_of(rabns.first) != first_file) {
+    lock.unlock();
+    const auto extents = first_file ? catalog.extents_of(*first_file) : std::vector<Extent>();
+    lock.lock();
+    forget_extents({rabns.first, rabns.first});
+    for (const auto& [component, own] : extents) {
+      if (component != component_) continue;
+      forget_extents(own);
+      extents_[own.last] = {own.first, *first_file};
+    }
+  }
+  for (Rabn rabn = rabns.first; rabn <= rabns.last; ++rabn) {
+    const std::optional<FileNumber> file = known_file_of(rabn);
+    if (tracing_ && use != Use::offer)
+      recorder_->add({rabn, 1, component_, use == Use::write, file});
+    if (use == Use::read) {
+      sampler_.count_reads(file, 1);
+      sampler_.read(number(rabn), file);
+    } else if (stays) {
+      sampler_.fill(number(rabn), file);
+    }
+    if (!stays) sampler_.drop(number(rabn));
+  }
+  publish_level();
+}
+
+std::optional<FileNumber> ReferenceMonitor::known_file_of(Rabn rabn) const {
+  const auto at = extents_.lower_bound(rabn);
+  if (at == extents_.end() || at->second.first > rabn) return std::nullopt;
+  return at->second.file;
+}
+
+void ReferenceMonitor::forget_extents(RabnRange rabns) {
+  auto at = extents_.lower_bound(rabns.first);
+  while (at != extents_.end() && at->second.first <= rabns.last) at = extents_.erase(at);
+}
+
+void ReferenceMonitor::publish_level() {
+  const unsigned level = tracing_ ? 0 : sampler_.level();
+  if (hit_level_ != level) hit_level_ = level;
+}
+
+void ReferenceMonitor::set_tracing(bool tracing) {
+  const std::lock_guard lock(mutex_);
+  tracing_ = tracing;
+  publish_level();
+}
+
+void ReferenceMonitor::reset_counts() {
+  const std::lock_guard lock(mutex_);
+  sampler_.reset_counts();
+}
+
+std::vector<MissCurve> ReferenceMonitor::curves(std::uint32_t block_bytes) const {
+  const std::lock_guard lock(mutex_);
+  return sampler_.curves(component_, block_bytes);
+}
+
+}  // namespace adacsh

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <map>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "adacsh/advisor/reuse_sampler.hpp"
+#include "adacsh/advisor/trace_recorder.hpp"
+#include "adacsh/cache/file_catalog.hpp"
+
+namespace adacsh {
+
+/// Watches the references to one component of a running session, cached or not, for its miss
+/// curves and for a trace. Safe from many threads.
+class ReferenceMonitor {
+ public:
+  enum class Use : std::uint8_t { read, write, offer };
+
+  /// `recorder` is used only while tracing.
+  ReferenceMonitor(Component component, TraceRecorder* recorder);
+
+  /// `moves_up` says that the block leaves the cache. `sequence` counts the caller's hits. Waits
+  /// only while a trace is recorded.
+  void hit(Rabn rabn, bool moves_up, std::uint64_t sequence) {
+    const unsigned level = hit_level_.load(std::memory_order_relaxed);
+    if (is_sampled(number(rabn), level) || is_sampled(sequence, level)) [[unlikely]] {
+      sampled_hit(rabn, moves_up, sequence);
+    }
+  }
+
+  /// Any use but a hit. `stays` says whether a cache would hold the blocks afterwards. It may ask
+  /// `catalog`, so call it under no lock.
+  void note(Use use, RabnRange rabns, bool stays, const FileCatalog& catalog);
+
+  /// Whether every reference goes to the recorder.
+  void set_tracing(bool tracing);
+  void reset_counts();
+  std::vector<MissCurve> curves(std::uint32_t block_bytes) const;
+
+ private:
+  struct KnownExtent {
+    Rabn first{};
+    FileNumber file{};
+  };
+
+  void sampled_hit(Rabn rabn, bool moves_up, std::uint64_t sequence);
+  std::optional<FileNumber> known_file_of(Rabn rabn) const;
+  void forget_extents(RabnRange rabns);
+  void publish_level();
+
+  /// Read by every hit, so it has a cache line to itself.
+  alignas(64) std::atomic<unsigned> hit_level_ = 0;
+  std::atomic<bool> tracing_ = false;
+  alignas(64) mutable std::mutex mutex_;
+  Component component_;
+  TraceRecorder* recorder_;
+  ReuseSampler sampler_;
+  std::uint32_t hits_at_level_ = 0;
+  /// By last RABN. A hit may not ask the catalog, so it finds its file here.
+  std::map<Rabn, KnownExtent> extents_;
+};
+
+}  // namespace adacsh

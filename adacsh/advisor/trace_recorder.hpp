@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "adacsh/base/geometry.hpp"
+#include "adacsh/base/result.hpp"
+#include "adacsh/base/unique_fd.hpp"
+
+namespace adacsh {
+
+/// Writes references to a file that `adacsh replay` reads, on a thread of its own. If that falls
+/// behind, references are left out and counted: no request waits for the file.
+class TraceRecorder {
+ public:
+  struct Reference {
+    Rabn first{};
+    std::uint32_t blocks = 1;
+    Component component{};
+    bool is_write = false;
+    std::optional<FileNumber> file;
+  };
+  /// Is told, on the recorder's thread, why it has stopped by itself.
+  using OnFailure = std::function<void(const std::string& text)>;
+
+  TraceRecorder(Geometry geometry, OnFailure on_failure)
+      : geometry_(geometry), on_failure_(std::move(on_failure)) {}
+
+  // One thread at a time may call these two. Each says in a line what it did.
+  /// The file must be new.
+  Result<std::string> start(const std::string& path);
+  Result<std::string> stop();
+
+  /// From any thread; makes no allocation. Does nothing unless it is recording.
+  void add(const Reference& reference);
+
+ private:
+  static constexpr std::size_t max_pending = std::size_t{1} << 18;
+
+  void write_until(const std::stop_token& stop);
+  Result<> write(const std::vector<Reference>& references);
+  Result<> append(const std::string& lines);
+
+  const Geometry geometry_;
+  const OnFailure on_failure_;
+
+  std::mutex mutex_;
+  bool recording_ = false;
+  std::vector<Reference> pending_;
+  std::uint64_t lost_blocks_ = 0;
+
+  // The writer's, while it runs.
+  std::string path_;
+  UniqueFd fd_;
+  std::uint64_t written_bytes_ = 0, written_blocks_ = 0;
+  std::string failure_;
+  std::jthread writer_;
+};
+
+}  // namespace adacsh
