@@ -8,6 +8,8 @@ Subcommand check_subcommand();
 Subcommand define_subcommand();
 Subcommand run_subcommand();
 Subcommand opr_subcommand();
+Subcommand replay_subcommand();
+Subcommand advise_subcommand();
 Subcommand serve_subcommand();
 Subcommand spaces_subcommand();
 Subcommand device_subcommand();

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "adacsh/advisor/miss_curve.hpp"
+#include "frontends/replay/trace_options.hpp"
+
+namespace adacsh::cli {
+
+/// The cards of a deck that gives the component of each curve enough memory, and has the policy,
+/// placement and pool of `options`.
+std::vector<std::string> advised_deck(std::span<const MissCurve> curves,
+                                      const TraceOptions& options);
+
+}  // namespace adacsh::cli

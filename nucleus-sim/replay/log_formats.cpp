@@ -1,0 +1,124 @@
+// The formats that tools write, where only some lines are requests.
+
+#include <algorithm>
+#include <cerrno>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/try.hpp"
+#include "nucleus-sim/replay/trace_fields.hpp"
+
+namespace adacsh::sim {
+namespace {
+
+bool is_any_of(std::string_view text, std::initializer_list<std::string_view> words) {
+  return std::ranges::any_of(words, [&](std::string_view word) { return is_word(text, word); });
+}
+
+/// `8,0 3 1 0.000000000 697 Q W 223490 + 8 [kjournald]`, and a summary at the end.
+class Blkparse final : public TraceFormat {
+ public:
+  enum Word : std::uint8_t { device, action = 5, direction, sector, plus, sectors };
+
+  /// A request shows at each stage of its way; it counts at `stage` alone.
+  explicit Blkparse(std::string_view stage) : stage_(stage) {}
+
+  std::string_view name() const override { return "blkparse"; }
+
+  static bool is_event(const TraceFields& words) {
+    if (words.size() <= direction) return false;
+    const std::size_t comma = words[device].find(',');
+    return comma != std::string_view::npos && is_digits(words[device].substr(0, comma)) &&
+           is_digits(words[device].substr(comma + 1)) && words[3].contains('.');
+  }
+
+  Result<TraceRequest> parse(std::string_view line, TraceSubject& subject) override {
+    split_words(line, words_);
+    if (!is_event(words_)) return other_line(line);
+    in_summary_ = false;
+    const bool transfers = words_[direction].find_first_of("RW") != std::string_view::npos;
+    if (words_[action] != stage_ || !transfers) return {};
+    // A flush has no sectors, and a SCSI command has its bytes in parentheses.
+    const auto ends_at = [&](Word word) {
+      return words_.size() > word && (words_[word][0] == '[' || words_[word][0] == '(');
+    };
+    if (ends_at(sector) || ends_at(plus)) return {};
+    if (words_.size() <= sectors || words_[plus] != "+") {
+      return fail(EINVAL, "'sector + count' must follow the direction");
+    }
+    constexpr std::uint64_t sector_bytes = 512;
+    constexpr std::uint64_t most = ~std::uint64_t{0} / sector_bytes;
+    const std::uint64_t first = ADACSH_TRY(field_number(words_[sector], "sector", most));
+    const std::uint64_t count = ADACSH_TRY(field_number(words_[sectors], "count", most));
+    return byte_request(words_[device], first * sector_bytes, count * sector_bytes, subject);
+  }
+
+ private:
+  Result<TraceRequest> other_line(std::string_view line) {
+    in_summary_ |= line.ends_with("):") || line.starts_with("Throughput");
+    if (in_summary_ || line.starts_with("Input file")) return {};
+    return fail(EINVAL, "it is no event in blkparse's default format");
+  }
+
+  std::string_view stage_;
+  TraceFields words_;
+  bool in_summary_ = false;
+};
+
+/// `[time] file action [offset length]`; version 3 has the time.
+class FioLog final : public TraceFormat {
+ public:
+  std::string_view name() const override { return "fio"; }
+
+  static bool is_header(const TraceFields& words) {
+    return words.size() == 4 && is_word(words[0], "fio") && is_word(words[3], "iolog");
+  }
+
+  Result<TraceRequest> parse(std::string_view line, TraceSubject& subject) override {
+    split_words(line, words_);
+    if (is_header(words_)) {
+      if (!is_any_of(words_[2], {"2", "3"})) return fail(ENOTSUP, "only versions 2 and 3 are read");
+      name_at_ = words_[2] == "3" ? 1 : 0;
+      return {};
+    }
+    if (is_any_of(words_.back(), {"add", "open", "close"})) return {};
+    if (words_.size() < name_at_ + 4)
+      return fail(EINVAL, "it needs a file, an action, an offset and a length");
+    const auto last = words_.rbegin();
+    if (is_any_of(last[2], {"wait", "sync", "datasync", "sync_file_range", "trim"})) return {};
+    ADACSH_TRY(check_operation(last[2]));
+    const std::uint64_t offset = ADACSH_TRY(field_number(last[1], "offset"));
+    const std::uint64_t bytes = ADACSH_TRY(field_number(last[0], "length"));
+    return byte_request({words_[name_at_].begin(), last[3].end()}, offset, bytes, subject);
+  }
+
+ private:
+  TraceFields words_;
+  std::size_t name_at_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<TraceFormat> as_blkparse(FirstLines lines) {
+  TraceFields words;
+  split_words(lines[0], words);
+  if (!Blkparse::is_event(words) && !lines[0].starts_with("Input file")) return nullptr;
+  // Queued, issued or completed: the earliest stage that was recorded.
+  for (const std::string_view stage : {"Q", "D", "C"}) {
+    for (const std::string_view line : lines) {
+      split_words(line, words);
+      if (Blkparse::is_event(words) && words[Blkparse::action] == stage) {
+        return std::make_unique<Blkparse>(stage);
+      }
+    }
+  }
+  return std::make_unique<Blkparse>("Q");
+}
+
+std::unique_ptr<TraceFormat> as_fio_log(FirstLines lines) {
+  TraceFields words;
+  split_words(lines[0], words);
+  return FioLog::is_header(words) ? std::make_unique<FioLog>() : nullptr;
+}
+
+}  // namespace adacsh::sim

@@ -1,0 +1,120 @@
+#include "nucleus-sim/replay/trace_fields.hpp"
+
+#include <algorithm>
+#include <cerrno>
+#include <charconv>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+
+namespace adacsh::sim {
+namespace {
+
+bool is_gap(char c) { return c == ' ' || c == '\t'; }
+
+std::string_view bare(std::string_view field) {
+  const auto is_wrapping = [](char c) { return is_gap(c) || c == '"'; };
+  while (!field.empty() && is_wrapping(field.front())) field.remove_prefix(1);
+  while (!field.empty() && is_wrapping(field.back())) field.remove_suffix(1);
+  return field;
+}
+
+}  // namespace
+
+void split_words(std::string_view line, TraceFields& words) {
+  words.clear();
+  for (const auto* at = line.begin();
+       (at = std::find_if_not(at, line.end(), is_gap)) != line.end();) {
+    const auto* const end = std::find_if(at, line.end(), is_gap);
+    words.emplace_back(at, end);
+    at = end;
+  }
+}
+
+void split_fields(std::string_view line, char separator, TraceFields& fields) {
+  fields.clear();
+  std::size_t start = 0;
+  bool in_quotes = false;
+  for (std::size_t at = 0; at < line.size(); ++at) {
+    in_quotes ^= line[at] == '"';
+    if (line[at] != separator || in_quotes) continue;
+    fields.push_back(bare(line.substr(start, at - start)));
+    start = at + 1;
+  }
+  fields.push_back(bare(line.substr(start)));
+  while (!fields.empty() && fields.back().empty()) fields.pop_back();
+}
+
+char separator_of(std::string_view line) {
+  const std::size_t at = line.find_first_of(",;\t|");
+  return at == std::string_view::npos ? ',' : line[at];
+}
+
+bool is_word(std::string_view text, std::string_view word) {
+  return std::ranges::equal(text, word, {},
+                            [](char c) { return c >= 'A' && c <= 'Z' ? c | 32 : c; });
+}
+
+bool is_digits(std::string_view text) {
+  return !text.empty() && std::ranges::all_of(text, [](char c) { return c >= '0' && c <= '9'; });
+}
+
+std::string quoted_field(std::string_view text) {
+  constexpr std::size_t most = 80;
+  return fmt::format("'{}{}'", printable(text.substr(0, most)), text.size() > most ? "..." : "");
+}
+
+Result<std::uint64_t> field_number(std::string_view text, std::string_view what,
+                                   std::uint64_t max) {
+  std::uint64_t value = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
+  if (error == std::errc() && end == text.end() && value <= max) return value;
+  if (text.empty()) return fail(EINVAL, fmt::format("the {} is missing", what));
+  if (is_digits(text)) {
+    return fail(ERANGE,
+                fmt::format("the {} {} is over the limit of {}", what, quoted_field(text), max));
+  }
+  return fail(EINVAL,
+              fmt::format("the {} {} must be plain decimal digits", what, quoted_field(text)));
+}
+
+Result<> check_operation(std::string_view text) {
+  for (const std::string_view word : {"r", "w", "read", "write"}) {
+    if (is_word(text, word)) return {};
+  }
+  return fail(EINVAL,
+              fmt::format("the operation {} must be R, W, Read or Write", quoted_field(text)));
+}
+
+Result<TraceRequest> block_request(std::uint64_t block, std::uint64_t count) {
+  if (count > max_request_blocks) {
+    return fail(ERANGE, fmt::format("{} blocks in one request are over the limit of {}", count,
+                                    max_request_blocks));
+  }
+  if (block > max_trace_block || block + count > max_trace_block + 1) {
+    return fail(ERANGE, fmt::format("the request reaches past block {}, the highest there may be",
+                                    max_trace_block));
+  }
+  return TraceRequest{block, static_cast<std::uint32_t>(count)};
+}
+
+Result<TraceRequest> byte_request(std::string_view name, std::uint64_t offset, std::uint64_t bytes,
+                                  TraceSubject& subject) {
+  if (bytes == 0) return {};
+  const std::uint64_t size = subject.block_bytes.data;
+  const std::uint64_t count = (bytes - 1) / size + (offset % size + (bytes - 1) % size) / size + 1;
+  TraceRequest request = ADACSH_TRY(block_request(offset / size, count));
+  auto file = subject.files.find(name);
+  if (file == subject.files.end()) {
+    if (subject.files.size() == max_trace_file) {
+      return fail(ERANGE, fmt::format("a trace may name {} files or devices", max_trace_file));
+    }
+    file = subject.files.emplace(name, static_cast<FileNumber>(subject.files.size() + 1)).first;
+  }
+  request.file = file->second;
+  return request;
+}
+
+}  // namespace adacsh::sim

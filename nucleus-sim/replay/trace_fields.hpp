@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "nucleus-sim/replay/trace_format.hpp"
+
+// What the formats share.
+
+namespace adacsh::sim {
+
+using TraceFields = std::vector<std::string_view>;
+
+/// Divides at runs of blanks and tabs.
+void split_words(std::string_view line, TraceFields& words);
+/// Divides at `separator` outside double quotes. Takes off quotes and blanks around each field, and
+/// empty fields at the end.
+void split_fields(std::string_view line, char separator, TraceFields& fields);
+/// The first comma, semicolon, tab or bar of `line`, or else a comma.
+char separator_of(std::string_view line);
+
+/// Whether `text` is `word`, which is in small letters, in any case.
+bool is_word(std::string_view text, std::string_view word);
+bool is_digits(std::string_view text);
+/// The start of `text` in quotes, for a message.
+std::string quoted_field(std::string_view text);
+
+/// `what` names the field in an error.
+Result<std::uint64_t> field_number(std::string_view text, std::string_view what,
+                                   std::uint64_t max = ~std::uint64_t{0});
+/// Fails unless `text` is R, W, read or write.
+Result<> check_operation(std::string_view text);
+
+Result<TraceRequest> block_request(std::uint64_t block, std::uint64_t count);
+/// The blocks that the bytes touch, in the file or device called `name`.
+Result<TraceRequest> byte_request(std::string_view name, std::uint64_t offset, std::uint64_t bytes,
+                                  TraceSubject& subject);
+
+}  // namespace adacsh::sim

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "nucleus-sim/replay/byte_source.hpp"
+#include "nucleus-sim/replay/trace_format.hpp"
+
+namespace adacsh::sim {
+
+/// Streams the block references of a trace, whatever its format and packing, in fixed memory.
+/// Errors name the file, and the line if one is at fault.
+class TraceReader {
+ public:
+  static constexpr std::size_t max_line_bytes = 8192;
+
+  /// "-" is standard input. `block_bytes` divides the requests of formats that count bytes.
+  static Result<TraceReader> open(const std::string& path, std::uint32_t block_bytes);
+
+  /// The next references, one a block, valid until the next call. Empty at the end. A trace
+  /// without any is an error.
+  Result<std::span<const Key>> next();
+
+  const std::string& name() const { return name_; }
+  std::string_view format() const { return format_->name(); }
+  const TraceSubject& subject() const { return subject_; }
+  std::uint64_t references() const { return references_; }
+  const FileProgress& progress() const { return *progress_; }
+
+ private:
+  TraceReader(std::string name, std::unique_ptr<FileProgress> progress, BufferedSource text)
+      : name_(std::move(name)), progress_(std::move(progress)), text_(std::move(text)) {}
+
+  Result<> detect_format();
+  /// Skips blank lines and comments. None at the end.
+  Result<std::optional<std::string_view>> next_line();
+  std::unexpected<Error> in_file(const Error& error) const;
+  std::unexpected<Error> in_line(const Error& error, std::string_view line) const;
+
+  std::string name_;
+  std::unique_ptr<FileProgress> progress_;
+  BufferedSource text_;
+  std::unique_ptr<TraceFormat> format_;
+  TraceSubject subject_;
+  std::uint64_t line_number_ = 0;
+  std::uint64_t references_ = 0;
+  TraceRequest rest_;  ///< What is left of the last request.
+  std::vector<Key> keys_;
+};
+
+}  // namespace adacsh::sim
