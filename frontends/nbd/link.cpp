@@ -9,9 +9,6 @@
 namespace adacsh::nbd {
 namespace {
 
-/// A batch goes out at this size, so that the client works on it while the next one is made.
-constexpr std::size_t full_batch_bytes = 64 * kib;
-
 bool nothing_in_flight(const Outbox::Load& load) { return load.running + load.queued == 0; }
 
 }  // namespace
@@ -73,8 +70,7 @@ bool Link::skip(std::uint64_t bytes) {
 }
 
 std::span<std::byte> Link::claim(std::size_t bytes) {
-  const bool full = batch_bytes_ >= full_batch_bytes || batch_bytes_ + bytes > max_claim_bytes;
-  if (full && !send_batch()) return {};
+  if (batch_bytes_ + bytes > max_claim_bytes && !send_batch()) return {};
   return batch_.bytes().subspan(batch_bytes_, bytes);
 }
 
@@ -152,7 +148,7 @@ bool Link::wait(const Outbox::Load& load, bool for_input) {
   // A hang-up is reported unasked, and would turn a wait for workers into a spin.
   std::array watched{pollfd{events != 0 ? socket_.get() : -1, events},
                      pollfd{wakeup_.fd(), POLLIN}};
-  if (::poll(watched.data(), watched.size(), timeout_ms) < 0) return errno == EINTR;
+  if (poll_(watched, timeout_ms) < 0) return errno == EINTR;
 
   if (load.queued > 0) outbox_.resume();
   if (watched[1].revents != 0) wakeup_.clear();

@@ -6,6 +6,7 @@
 #include <optional>
 #include <span>
 
+#include "frontends/nbd/eager_poll.hpp"
 #include "frontends/nbd/limits.hpp"
 #include "frontends/nbd/outbox.hpp"
 
@@ -40,7 +41,10 @@ class Link {
 
   /// Room at the end of the batch, valid until the next call. `commit` adds its start.
   std::span<std::byte> claim(std::size_t bytes);
-  void commit(std::size_t bytes) { batch_bytes_ += bytes; }
+  void commit(std::size_t bytes) {
+    batch_bytes_ += bytes;
+    poll_.count_reply();
+  }
   bool send(std::span<const std::byte> bytes);
 
   /// Waits until the limits allow one more request in flight, of this size.
@@ -63,6 +67,7 @@ class Link {
   const exports::Wakeup wakeup_;
   const Limits limits_;
   Outbox outbox_;
+  EagerPoll poll_;
 
   AlignedBuffer batch_{max_claim_bytes};
   std::size_t batch_bytes_ = 0;

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <poll.h>
+
+#include <algorithm>
+#include <chrono>
+#include <cstddef>
+#include <span>
+#include <utility>
+
+namespace adacsh::nbd {
+
+/// `poll` for a connection's thread. A client that was just sent many replies is often back sooner
+/// than a sleeping thread wakes, so the thread stays awake for a time in proportion to them.
+class EagerPoll {
+ public:
+  void count_reply() { ++replies_; }
+
+  int operator()(std::span<pollfd> watched, int timeout_ms) {
+    const unsigned replies = std::exchange(replies_, 0);
+    if (replies >= min_replies && is_worth_trying()) {
+      const auto end =
+          std::chrono::steady_clock::now() + time_a_reply * std::min(replies, max_replies);
+      while (std::chrono::steady_clock::now() < end) {
+        if (const int ready = ::poll(watched.data(), watched.size(), 0); ready != 0) {
+          rounds_since_success_ = 0;
+          return ready;
+        }
+      }
+    }
+    return ::poll(watched.data(), watched.size(), timeout_ms);
+  }
+
+ private:
+  static constexpr unsigned min_replies = 8, max_replies = 32;
+  static constexpr std::chrono::microseconds time_a_reply{4};
+
+  /// It is not with a slow client, or one that needs this very core; then it is tried seldom.
+  bool is_worth_trying() { return ++rounds_since_success_ <= 4 || rounds_since_success_ % 32 == 0; }
+
+  unsigned replies_ = 0;
+  unsigned rounds_since_success_ = 0;
+};
+
+}  // namespace adacsh::nbd
