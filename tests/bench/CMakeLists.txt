@@ -3,3 +3,5 @@ find_package(benchmark REQUIRED)
 find_library(ROCKSDB rocksdb REQUIRED)
 add_executable(bench_hit hit/main.cpp hit/contenders.cpp)
 target_link_libraries(bench_hit PRIVATE adacsh_spaces benchmark::benchmark ${ROCKSDB})
+
+add_subdirectory(serve)
