@@ -104,11 +104,12 @@ TEST_CASE("the mount of a killed server is replaced, and a live one or a full di
 }
 
 TEST_CASE("a pulled origin gives errors, and the exit status says that the flush failed") {
-  if (!has_programs({"qemu-io"})) return;
+  if (!has_programs({"qemu-io", "nbdcopy"})) return;
   with_fuse([](const TempDir& dir) {
     Server lower({"--volume", make_image(dir, "disk", mib), "--mount", dir / "mnt"});
     Server server({"--volume", dir / "mnt/disk", "--ram", "1M"});
-    must_run({"qemu-io", "-f", "raw", server.uri(), "-c", "write -P 65 0 4k"});
+    // Unlike qemu-io, nbdcopy leaves its write unflushed.
+    must_run({"nbdcopy", dir.write("block", std::string(4096, 'A')), server.uri()});
     lower.program().signal(SIGKILL);
     lower.program().wait();
 
