@@ -57,7 +57,8 @@ class Backing {
   const VolumeDefinition definition_;
   const VolumeNumber number_;
   const std::uint64_t size_bytes_;
-  std::atomic<std::uint64_t> writes_begun_ = 0, writes_done_ = 0, writes_flushed_ = 0;
+  /// The first stands for whatever an earlier user of the origin left unflushed.
+  std::atomic<std::uint64_t> writes_begun_ = 1, writes_done_ = 1, writes_flushed_ = 0;
   std::atomic<std::uint64_t> losses_ = 0;
   std::atomic<bool> lost_writes_ = false;
   std::mutex flush_mutex_;

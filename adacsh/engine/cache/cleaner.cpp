@@ -76,8 +76,12 @@ class Drain {
 Result<> salvage(CachedVolume& volume, Drain& drain) {
   Cache& cache = volume.cache;
   Result<> drained;
-  if (cache.held_by(volume).dirty_blocks > 0) drained = drain.pass(volume, Effort::salvage);
-  ADACSH_TRY(store_holding(volume, drained ? Holding::nothing : Holding::only_dirty));
+  if (cache.held_by(volume).dirty_blocks > 0) {
+    // Beneath a dirty entry that was never committed lies a clean one, which is about to be stale.
+    ADACSH_TRY(store_holding(volume, Holding::only_dirty));
+    drained = drain.pass(volume, Effort::salvage);
+  }
+  if (drained) ADACSH_TRY(store_holding(volume, Holding::nothing));
   drop_blocks(volume, drained ? Drop::all : Drop::copies);
   if (drained) volume.last_dirty = Ticket{};
   volume.fell_back = true;
@@ -211,7 +215,7 @@ std::chrono::nanoseconds run_cleaner(Cache& cache) {
     const PreciseTime now = cache.now();
     const std::scoped_lock lock(cache.mutex);
     cache.schedule.done(*order, outcome.blocks * block_bytes, now);
-    return {};
+    return 100us;  // Whoever waits for the cleaning mutex gets a turn.
   }
   std::unique_lock lock(cache.mutex);
   const bool more_to_come = writes_back(cache.tuning.mode) && !cache.emptying();

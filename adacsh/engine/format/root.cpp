@@ -45,7 +45,7 @@ bool is_consistent(const Root& root) {
     if (!identities.insert(volume.identity).second) return false;
     if (volume.size_bytes > max_origin_bytes) return false;
   }
-  return root.journal_position < std::uint64_t{1} << 62;
+  return root.journal_position < std::uint64_t{1} << 62 && root.next_tag < 0xffff'0000;
 }
 
 }  // namespace

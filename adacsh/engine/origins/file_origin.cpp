@@ -161,8 +161,8 @@ Result<std::shared_ptr<Origin>> local_origin(std::shared_ptr<Device> device,
   std::error_code error;
   if (S_ISBLK(status.st_mode)) {
     // A link such as those in /dev/disk/by-id outlasts the name that it points to.
-    return sampled_origin(std::move(device), engine::block_device_identity(status.st_rdev),
-                          std::filesystem::absolute(path, error));
+    return engine::block_device_origin(std::move(device), status.st_rdev,
+                                       std::filesystem::absolute(path, error));
   }
   const std::filesystem::path real = std::filesystem::canonical(path, error);
   if (error) return fail_system(error.value(), context);

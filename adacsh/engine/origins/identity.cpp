@@ -6,6 +6,8 @@
 #include <sys/sysmacros.h>
 
 #include <algorithm>
+#include <array>
+#include <sstream>
 
 #include <fmt/core.h>
 
@@ -61,6 +63,20 @@ std::string block_device_identity(dev_t device, const std::filesystem::path& sys
       start.empty() ? disk_identity(node) : disk_identity(node.parent_path()) + "@" + start;
   std::ranges::replace_if(identity, [](char c) { return c <= ' ' || c > '~'; }, '_');
   return identity;
+}
+
+std::string block_device_writes(dev_t device) {
+  constexpr std::size_t sectors_written = 6;
+  constexpr std::size_t sectors_discarded = 13;
+  const std::filesystem::path node =
+      fmt::format("/sys/dev/block/{}:{}", major(device), minor(device));
+  std::istringstream line(read_kernel_file(node / "stat"));
+  std::array<std::uint64_t, sectors_discarded + 1> fields{};
+  for (std::uint64_t& field : fields) line >> field;
+  // A disk that is plugged in again has a new sequence number, and counts from 0.
+  const std::string sequence = sysfs_line(node / "diskseq") + sysfs_line(node / "../diskseq");
+  return fmt::format("{}/{}/{}={}", sysfs_line("/proc/sys/kernel/random/boot_id"), device, sequence,
+                     fields[sectors_written] + fields[sectors_discarded]);
 }
 
 }  // namespace adacsh::engine

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/types.h>
+
 #include <cstdint>
 #include <filesystem>
 #include <memory>
@@ -13,7 +15,8 @@ namespace adacsh::engine {
 /// What is kept beside a local origin: its mark, and how it looked when it was last seen.
 struct OriginRecord {
   std::string identity;
-  std::string home;  ///< The identity of the very file that the record was written for.
+  /// The identity of the very file that the record was written for, or a device's count of writes.
+  std::string home;
   std::uint64_t stamp = 0;
   std::uint64_t size_bytes = 0;
   std::uint64_t look = 0;  ///< A time of modification, or a checksum of samples.
@@ -37,6 +40,10 @@ std::filesystem::path state_file_of(std::string_view identity);
 Result<std::optional<OriginRecord>> load_origin_record(const std::filesystem::path& path);
 /// Replaces the file atomically and durably.
 Result<> save_origin_record(const std::filesystem::path& path, const OriginRecord& record);
+
+/// As `sampled_origin`, and it also notices writes that the kernel has counted since a stop.
+std::shared_ptr<Origin> block_device_origin(std::shared_ptr<Device> device, dev_t number,
+                                            std::string location);
 
 /// An origin whose bytes are those of a device.
 class DeviceOrigin : public Origin {

@@ -9,6 +9,7 @@
 #include "adacsh/base/units.hpp"
 #include "adacsh/engine/format/codec.hpp"
 #include "adacsh/engine/local_origin.hpp"
+#include "adacsh/engine/origins/identity.hpp"
 #include "adacsh/engine/origins/origin_record.hpp"
 
 namespace adacsh {
@@ -17,8 +18,10 @@ namespace {
 
 class SampledOrigin final : public DeviceOrigin {
  public:
-  SampledOrigin(std::shared_ptr<Device> device, std::string identity, std::string location)
+  SampledOrigin(std::shared_ptr<Device> device, std::string identity, std::string location,
+                std::optional<dev_t> number = {})
       : DeviceOrigin(std::move(device), std::move(location)),
+        number_(number),
         identity_(std::move(identity)),
         file_(state_file_of(identity_)) {}
 
@@ -26,7 +29,7 @@ class SampledOrigin final : public DeviceOrigin {
     record_ = ADACSH_TRY(load_origin_record(file_)).value_or(OriginRecord{"-", "-"});
     if (record_.writing_until == 0) {
       const std::uint64_t look = ADACSH_TRY(sample());
-      if (look != record_.look) record_.change_to(look, size_bytes());
+      if (look != record_.look || counted_other_writes()) record_.change_to(look, size_bytes());
     }
     return OriginState{.identity = identity_, .stamp = record_.stamp, .mark = record_.mark};
   }
@@ -34,6 +37,7 @@ class SampledOrigin final : public DeviceOrigin {
   Result<> store_mark(const Mark& mark) override {
     record_.mark = mark;
     record_.writing_until = mark.in_use ? UINT64_MAX : 0;
+    record_.home = writes();
     if (!mark.in_use) record_.look = ADACSH_TRY(sample());
     std::error_code shown_by_the_write;
     std::filesystem::create_directories(file_.parent_path(), shown_by_the_write);
@@ -41,6 +45,13 @@ class SampledOrigin final : public DeviceOrigin {
   }
 
  private:
+  std::string writes() const { return number_ ? block_device_writes(*number_) : "-"; }
+
+  bool counted_other_writes() const {
+    const std::string now = writes();
+    return now != record_.home && record_.home.starts_with(now.substr(0, now.find('=') + 1));
+  }
+
   /// File systems, volume managers and partition tables all keep their headers there.
   Result<std::uint64_t> sample() {
     const AlignedBuffer buffer(std::min(size_bytes(), mib));
@@ -52,12 +63,19 @@ class SampledOrigin final : public DeviceOrigin {
     return hash;
   }
 
+  const std::optional<dev_t> number_;
   const std::string identity_;
   const std::filesystem::path file_;
   OriginRecord record_;
 };
 
 }  // namespace
+
+std::shared_ptr<Origin> block_device_origin(std::shared_ptr<Device> device, dev_t number,
+                                            std::string location) {
+  return std::make_shared<SampledOrigin>(std::move(device), block_device_identity(number),
+                                         std::move(location), number);
+}
 
 std::filesystem::path state_file_of(std::string_view identity) {
   return state_directory() /
