@@ -1,3 +1,7 @@
+if(ADACSH_TESTS OR ADACSH_FUZZERS)
+  add_subdirectory(simulation)
+endif()
+
 if(ADACSH_TESTS)
   find_package(doctest REQUIRED)
   include(${doctest_DIR}/doctest.cmake)
@@ -26,8 +30,7 @@ if(ADACSH_TESTS)
 
   adacsh_tests(unit/adacsh)
 
-  add_subdirectory(simulation)
-  adacsh_tests(unit/engine adacsh_simulation)
+  adacsh_tests(unit/engine adacsh_simulation adacsh_parser)
 
   adacsh_tests(unit/spaces adacsh_spaces)
 

@@ -5,3 +5,5 @@ add_executable(bench_hit hit/main.cpp hit/contenders.cpp)
 target_link_libraries(bench_hit PRIVATE adacsh_spaces benchmark::benchmark ${ROCKSDB})
 
 add_subdirectory(serve)
+add_executable(bench_engine engine/main.cpp engine/drain.cpp engine/recovery.cpp engine/requests.cpp)
+target_link_libraries(bench_engine PRIVATE adacsh_core)

@@ -14,4 +14,5 @@ endfunction()
 
 adacsh_fuzzer(command adacsh_parser)
 adacsh_fuzzer(deck adacsh_parser)
+adacsh_fuzzer(metadata adacsh_simulation)
 adacsh_fuzzer(nbd adacsh_frontends)

@@ -85,7 +85,7 @@ class CrashRun {
               within(layout.journal_start(), layout.journal_blocks)) ||
              (removed == RemovedFlush::table &&
               within(layout.table_start(a), layout.table_pages())) ||
-             (removed == RemovedFlush::root && within(layout.root_start(a), layout.root_blocks));
+             (removed == RemovedFlush::root && within(layout.root_start(b), layout.root_blocks));
     };
     site_.caches[which] = disks;
     return {};

@@ -1,3 +1,4 @@
+#include <array>
 #include <cstdlib>
 
 #include "tests/simulation/crash_run.hpp"
@@ -8,8 +9,12 @@ namespace {
 
 #ifdef NDEBUG
 constexpr std::uint64_t usual_power_cuts = 20'000;
+constexpr std::array removable_flushes{RemovedFlush::origin, RemovedFlush::journal,
+                                       RemovedFlush::table, RemovedFlush::root};
 #else
 constexpr std::uint64_t usual_power_cuts = 300;
+// The others take thousands of cuts to show.
+constexpr std::array removable_flushes{RemovedFlush::origin, RemovedFlush::journal};
 #endif
 
 std::uint64_t from_environment(const char* name, std::uint64_t usual) {
@@ -29,8 +34,7 @@ TEST_CASE("power cuts at every write lose nothing that was flushed and leave not
 }
 
 TEST_CASE("the simulation catches a removed flush") {
-  for (const RemovedFlush removed :
-       {RemovedFlush::origin, RemovedFlush::journal, RemovedFlush::table, RemovedFlush::root}) {
+  for (const RemovedFlush removed : removable_flushes) {
     CAPTURE(static_cast<int>(removed));
     std::uint64_t seed = 1;
     while (seed < 50 && run_with_power_cuts(seed, 150, removed)) seed += 5;

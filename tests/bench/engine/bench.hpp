@@ -1,0 +1,49 @@
+#pragma once
+
+#include <chrono>
+#include <cstdlib>
+#include <filesystem>
+#include <memory>
+#include <string>
+
+#include <fmt/core.h>
+
+#include "adacsh/engine/engine.hpp"
+
+namespace adacsh::bench {
+
+inline constexpr std::uint64_t block = 4 * kib;
+
+template <typename T>
+T need(Result<T> result) {
+  if (!result) {
+    fmt::print(stderr, "bench_engine: {}\n", result.error().text);
+    std::quick_exit(1);
+  }
+  if constexpr (!std::is_void_v<T>) return std::move(*result);
+}
+
+template <typename Work>
+double seconds_of(const Work& work) {
+  const auto start = std::chrono::steady_clock::now();
+  work();
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+enum class Blocks : std::uint8_t { sparse, written };
+
+/// A new file in `directory` that has no name, opened with O_DIRECT.
+std::shared_ptr<Device> scratch_device(const std::filesystem::path& directory, std::uint64_t bytes,
+                                       Blocks blocks);
+/// The same as an origin.
+std::shared_ptr<Origin> scratch_origin(const std::filesystem::path& directory, std::uint64_t bytes,
+                                       Blocks blocks);
+
+std::unique_ptr<Engine> open_engine(const std::shared_ptr<Device>& cache,
+                                    const std::shared_ptr<Origin>& origin);
+
+void measure_requests(const std::filesystem::path& directory);
+void measure_drain(const std::filesystem::path& directory);
+void measure_recovery(const std::filesystem::path& directory);
+
+}  // namespace adacsh::bench

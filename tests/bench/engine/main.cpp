@@ -1,0 +1,61 @@
+// Usage: bench_engine DIRECTORY [requests|drain|recovery]
+// Measures the block engine against the bare device, in files that it makes in DIRECTORY.
+
+#include <fstream>
+
+#include "adacsh/device/file_device.hpp"
+#include "adacsh/engine/local_origin.hpp"
+#include "bench.hpp"
+
+namespace adacsh::bench {
+namespace {
+
+std::shared_ptr<Device> create_device(const std::filesystem::path& path, std::uint64_t bytes,
+                                      Blocks blocks) {
+  std::ofstream(path).close();
+  std::filesystem::resize_file(path, bytes);
+  std::shared_ptr<Device> device = need(open_file_device(path));
+  if (blocks == Blocks::written) need(device->Device::zero(ByteOffset{0}, bytes, {}));
+  need(device->flush());
+  return device;
+}
+
+}  // namespace
+
+std::shared_ptr<Device> scratch_device(const std::filesystem::path& directory, std::uint64_t bytes,
+                                       Blocks blocks) {
+  const auto path = directory / "adacsh-bench-engine";
+  auto device = create_device(path, bytes, blocks);
+  std::filesystem::remove(path);
+  return device;
+}
+
+std::shared_ptr<Origin> scratch_origin(const std::filesystem::path& directory, std::uint64_t bytes,
+                                       Blocks blocks) {
+  const auto path = directory / "adacsh-bench-engine";
+  auto origin = need(local_origin(create_device(path, bytes, blocks), path));
+  std::filesystem::remove(path);
+  return origin;
+}
+
+std::unique_ptr<Engine> open_engine(const std::shared_ptr<Device>& cache,
+                                    const std::shared_ptr<Origin>& origin) {
+  EngineTuning tuning;
+  tuning.mode = EngineMode::wb;
+  return need(Engine::open(tuning, {}, {{"bench", origin}}, CacheDevices{cache}));
+}
+
+}  // namespace adacsh::bench
+
+int main(int argc, char** argv) {
+  using namespace adacsh::bench;
+  if (argc < 2 || argc > 3) {
+    fmt::print(stderr, "usage: bench_engine DIRECTORY [requests|drain|recovery]\n");
+    return 2;
+  }
+  const auto wanted = [&](std::string_view part) { return argc == 2 || argv[2] == part; };
+  if (wanted("recovery")) measure_recovery(argv[1]);
+  if (wanted("requests")) measure_requests(argv[1]);
+  if (wanted("drain")) measure_drain(argv[1]);
+  return 0;
+}
