@@ -28,6 +28,8 @@ class SampledOrigin final : public DeviceOrigin {
   Result<OriginState> inspect() override {
     record_ = ADACSH_TRY(load_origin_record(file_)).value_or(OriginRecord{"-", "-"});
     if (record_.writing_until == 0) {
+      // Writes that wait in the page cache have not been counted yet.
+      if (record_.home.contains('=')) ADACSH_TRY(flush());
       const std::uint64_t look = ADACSH_TRY(sample());
       if (look != record_.look || counted_other_writes()) record_.change_to(look, size_bytes());
     }
