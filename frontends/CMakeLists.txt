@@ -20,5 +20,7 @@ else()
 endif()
 set_source_files_properties(${unbuilt} PROPERTIES HEADER_FILE_ONLY ON)
 
+include(remote/Backends.cmake)
+
 add_executable(adacsh main.cpp)
 target_link_libraries(adacsh PRIVATE adacsh_frontends)

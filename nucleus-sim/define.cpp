@@ -55,7 +55,8 @@ Result<Description> define_database(const std::filesystem::path& directory,
                                     const DefineOptions& options) {
   ADACSH_TRY(check_define_options(options));
   if (directory.empty()) return fail(EINVAL, "the directory's name is empty; give one");
-  std::vector<Target> targets = ADACSH_TRY(choose_targets(directory, options.data_sets));
+  std::vector<Target> targets =
+      ADACSH_TRY(choose_targets(directory, options.data_sets, options.open_remote));
   ADACSH_TRY(size_targets(targets, find_device_type(options.device_type)->geometry, options));
   ADACSH_TRY(check_overwriting(directory, targets, options.force));
 

@@ -9,6 +9,7 @@
 #include "adacsh/base/result.hpp"
 #include "adacsh/cache/settings.hpp"
 #include "nucleus-sim/description.hpp"
+#include "nucleus-sim/remote_opener.hpp"
 
 namespace adacsh::sim {
 
@@ -27,10 +28,11 @@ struct DefineOptions {
   std::optional<std::uint64_t> work_blocks;
   /// None: the database runs under any DBID.
   std::optional<std::uint32_t> database_id;
-  /// Each as in "DDDATAR1=/dev/sdb". The directory gets a link to the file or block device.
+  /// Each as in "DDDATAR1=/dev/sdb". The directory gets a link to the file, device or address.
   std::vector<std::string> data_sets;
   /// Whether a database in the directory, or any data in a data set, may be overwritten.
   bool force = false;
+  RemoteOpener open_remote;
 };
 
 /// Lays out a database in `directory`, which is created if need be. A refusal changes nothing.

@@ -6,9 +6,11 @@
 
 namespace adacsh::sim {
 
-Result<Description> describe_database(const std::filesystem::path& directory) {
+Result<Description> describe_database(const std::filesystem::path& directory,
+                                      const RemoteOpener& open_remote) {
   const std::filesystem::path path = ADACSH_TRY(find_associator(directory));
-  const std::unique_ptr<Device> device = ADACSH_TRY(open_file_device(path, {.read_only = true}));
+  const std::shared_ptr<Device> device =
+      ADACSH_TRY(open_data_set(path, {.read_only = true}, open_remote));
   return ADACSH_TRY(read_control_block(*device)).describe(directory);
 }
 

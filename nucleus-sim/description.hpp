@@ -8,6 +8,7 @@
 
 #include "adacsh/base/geometry.hpp"
 #include "adacsh/base/result.hpp"
+#include "nucleus-sim/remote_opener.hpp"
 
 namespace adacsh::sim {
 
@@ -29,6 +30,7 @@ struct Description {
 };
 
 /// Reads the control block of the database in `directory`, and nothing else.
-Result<Description> describe_database(const std::filesystem::path& directory);
+Result<Description> describe_database(const std::filesystem::path& directory,
+                                      const RemoteOpener& open_remote = {});
 
 }  // namespace adacsh::sim

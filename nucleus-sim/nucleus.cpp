@@ -70,7 +70,7 @@ Nucleus::~Nucleus() = default;
 Result<std::unique_ptr<Nucleus>> Nucleus::open(const std::filesystem::path& directory,
                                                Settings settings, NucleusHost host) {
   auto state = std::make_unique<State>(
-      ADACSH_TRY(Database::open(directory, settings.direct_io, host.stack)));
+      ADACSH_TRY(Database::open(directory, settings.direct_io, host.stack, host.open_remote)));
   const ControlBlock& control = state->database->control();
   ADACSH_TRY(check_against_deck(control, settings.nucleus));
   state->description = control.describe(directory);

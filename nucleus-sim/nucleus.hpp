@@ -18,6 +18,7 @@ struct NucleusHost {
   EventSink on_event;
   std::shared_ptr<SystemClock> clock;  ///< WAIT moves it on.
   DataSetStack stack;
+  RemoteOpener open_remote;
 };
 
 /// In order of urgency.

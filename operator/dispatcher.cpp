@@ -9,6 +9,7 @@
 #include "adacsh/base/overloaded.hpp"
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
+#include "adacsh/device/remote_address.hpp"
 #include "operator/help.hpp"
 #include "operator/report/curves.hpp"
 #include "operator/report/parameters.hpp"
@@ -88,8 +89,8 @@ std::string show_help(const std::string& text, Format format) {
 /// A command as messages quote it.
 std::string abridged(std::string_view command) {
   constexpr std::size_t most = 120;
-  command = trim(command);
-  return std::string(command.substr(0, most)) + (command.size() > most ? "..." : "");
+  const std::string shown = without_secrets(trim(command));
+  return shown.substr(0, most) + (shown.size() > most ? "..." : "");
 }
 
 }  // namespace

@@ -122,6 +122,10 @@ struct Settings {
   std::string hiperspace_dir;
   /// Whether data sets are opened with O_DIRECT.
   bool direct_io = true;
+  /// How long a remote origin may take to answer, before its connection counts as lost.
+  Seconds origin_timeout{30};
+  /// How long requests wait for a lost connection to come back.
+  Seconds origin_reconnect_time{60};
   /// The blocks of served volumes.
   BlockGeometry volume_geometry;
   CacheLocation engine;

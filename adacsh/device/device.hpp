@@ -53,7 +53,8 @@ class Device {
   /// no byte outside the range changes.
   virtual Result<> trim(ByteOffset /*offset*/, std::uint64_t /*bytes*/) { return {}; }
 
-  /// Makes every completed write survive a power cut. Once a flush has failed, all later ones fail.
+  /// Makes every completed write survive a power cut. Once a flush has failed, all later ones fail,
+  /// unless the device was only out of reach and has lost nothing.
   virtual Result<> flush() = 0;
 };
 

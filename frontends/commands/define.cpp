@@ -8,6 +8,8 @@
 #include "adacsh/base/try.hpp"
 #include "frontends/cli/standard_streams.hpp"
 #include "frontends/commands/commands.hpp"
+#include "frontends/remote/data_sets.hpp"
+#include "frontends/remote/news.hpp"
 
 namespace adacsh::cli {
 namespace {
@@ -73,6 +75,7 @@ Setter set_device_type(std::uint32_t& target) {
 Subcommand define_subcommand() {
   const auto arguments = std::make_shared<DefineArguments>();
   sim::DefineOptions& options = arguments->options;
+  options.open_remote = remote::data_set_opener({.on_news = remote::complain_of_news});
   return {
       "define",
       "Lay out a database for the simulated nucleus",
@@ -90,7 +93,8 @@ Subcommand define_subcommand() {
            fmt::format("Of Associator and Data Storage; Work comes on top (default: {}M)",
                        sim::default_database_bytes / mib),
            set_size(options.size_bytes)},
-          {"--dd", "NAME=PATH", "Put a data set on this file or block device; may be repeated",
+          {"--dd", "NAME=PATH",
+           "Put a data set on this file, device, NBD URI or rbd:POOL/IMAGE; repeatable",
            add_text(options.data_sets), Occurs::any},
           {"--dbid", "N", "Run only under decks with this DBID (default: any)",
            set_number(options.database_id, 1, sim::max_database_id)},

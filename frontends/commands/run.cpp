@@ -8,6 +8,8 @@
 #include "frontends/commands/commands.hpp"
 #include "frontends/commands/workload.hpp"
 #include "frontends/device/engine_service.hpp"
+#include "frontends/remote/data_sets.hpp"
+#include "frontends/remote/news.hpp"
 #include "frontends/supervisor/supervisor.hpp"
 #include "nucleus-sim/nucleus.hpp"
 #include "operator/help.hpp"
@@ -113,7 +115,8 @@ Result<Exit> run_nucleus(const RunOptions& options, opr::Format format) {
   if (options.session.deck == "-" && options.script == "-") {
     return fail(wrong_usage_code, "the deck and the script cannot both be standard input");
   }
-  const sim::Description database = ADACSH_TRY(sim::describe_database(options.database));
+  const sim::Description database = ADACSH_TRY(sim::describe_database(
+      options.database, remote::data_set_opener({.force = options.session.force})));
   parser::Deck deck = ADACSH_TRY(deck_for(options.session, database));
   Workload workload = ADACSH_TRY(Workload::open(options.script, script_context(options, database)));
 
@@ -124,9 +127,17 @@ Result<Exit> run_nucleus(const RunOptions& options, opr::Format format) {
     engine = ADACSH_TRY(stack_on_engine(sets, options, *supervisor));
     return {};
   };
-  const auto nucleus = ADACSH_TRY(sim::Nucleus::open(
-      options.database, settings,
-      {SpaceRegistry(settings).provider(), supervisor->event_sink(), supervisor->clock(), stack}));
+  const std::stop_source taken;
+  const sim::RemoteOpener open_remote =
+      remote::data_set_opener({.force = options.session.force,
+                               .patience = remote::patience_of(settings),
+                               .on_news = remote::news_to(supervisor->journal(), taken)});
+  const auto nucleus =
+      ADACSH_TRY(sim::Nucleus::open(options.database, settings,
+                                    {SpaceRegistry(settings).provider(), supervisor->event_sink(),
+                                     supervisor->clock(), stack, open_remote}));
+  const std::stop_callback on_taken(taken.get_token(),
+                                    [&] { nucleus->stop(sim::Stop::immediate); });
 
   const auto work = [&](const opr::Dispatcher& dispatcher) -> Result<> {
     if (nucleus->restarted()) {
@@ -136,6 +147,7 @@ Result<Exit> run_nucleus(const RunOptions& options, opr::Format format) {
     Result<> ran = run_steps(*nucleus, workload, options.seed, dispatcher, supervisor->end_token());
     const Result<> ended = nucleus->end();
     const Result<> stopped = engine->finish();
+    if (taken.stop_requested()) return fail(ESTALE, "another host has taken a data set");
     if (!ran) return ran;
     return ended ? stopped : ended;
   };

@@ -10,6 +10,7 @@
 #include "frontends/device/cache_report.hpp"
 #include "frontends/device/prepare.hpp"
 #include "frontends/device/progress_bar.hpp"
+#include "frontends/remote/news.hpp"
 #include "frontends/serve/origin.hpp"
 #include "frontends/supervisor/end_signals.hpp"
 #include "frontends/supervisor/session_options.hpp"
@@ -128,12 +129,13 @@ class DeviceTask {
 
   Result<OriginChoice> origins(bool read_only) const {
     OriginChoice choice{.open = [this](const std::string& location) {
-      return serve::open_origin({.origin = location}, settings_);
+      return serve::open_origin({.origin = location}, settings_, false, remote::complain_of_news);
     }};
     for (const std::string& text : arguments_.volumes) {
       serve::VolumeSpec volume = ADACSH_TRY(serve::parse_volume_spec(text));
       volume.read_only |= read_only;
-      choice.given.push_back(ADACSH_TRY(serve::open_origin(volume, settings_)));
+      choice.given.push_back(
+          ADACSH_TRY(serve::open_origin(volume, settings_, false, remote::complain_of_news)));
     }
     return choice;
   }

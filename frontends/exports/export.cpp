@@ -30,10 +30,12 @@ void Export::Lease::start(const Operation& operation,
   });
 }
 
-Export::Export(Description description, std::unique_ptr<Volume> volume, LineSink on_failure)
+Export::Export(Description description, std::unique_ptr<Volume> volume, LineSink on_failure,
+               std::stop_token taken)
     : description_(std::move(description)),
       volume_(std::move(volume)),
-      failures_(std::move(on_failure)) {}
+      failures_(std::move(on_failure)),
+      taken_(std::move(taken)) {}
 
 std::optional<Export::Lease> Export::lease() {
   const std::scoped_lock lock(mutex_);
@@ -53,6 +55,7 @@ Result<> Export::close() {
 }
 
 Result<> Export::run(const Operation& operation) {
+  if (taken_.stop_requested()) return fail(EIO, "another host has taken its origin");
   const ByteOffset offset = operation.offset;
   const std::uint64_t bytes = operation.bytes;
   switch (operation.kind) {

@@ -58,6 +58,7 @@ class Export : public std::enable_shared_from_this<Export> {
 
     /// As `Volume::read_cached`.
     std::size_t read_cached(Access access, ByteOffset offset, std::span<std::byte> into) const {
+      if (owner_->taken_.stop_requested()) return 0;
       return owner_->volume_->read_cached(access, offset, into);
     }
 
@@ -71,8 +72,10 @@ class Export : public std::enable_shared_from_this<Export> {
     std::shared_ptr<Export> owner_;
   };
 
-  /// `on_failure` hears of requests that the volume failed.
-  Export(Description description, std::unique_ptr<Volume> volume, LineSink on_failure);
+  /// `on_failure` hears of requests that the volume failed. Once `taken` is stopped, another host
+  /// may write the origin, and all requests fail.
+  Export(Description description, std::unique_ptr<Volume> volume, LineSink on_failure,
+         std::stop_token taken = {});
 
   const Description& description() const { return description_; }
 
@@ -91,6 +94,7 @@ class Export : public std::enable_shared_from_this<Export> {
   const Description description_;
   std::unique_ptr<Volume> volume_;
   Complaints failures_;
+  const std::stop_token taken_;
   std::stop_source closing_;
   std::mutex mutex_;
   std::condition_variable unused_;

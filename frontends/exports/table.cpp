@@ -5,7 +5,7 @@
 namespace adacsh::exports {
 
 std::shared_ptr<Export> Table::add(std::string name, std::unique_ptr<Volume> volume,
-                                   std::uint32_t block_bytes) {
+                                   std::uint32_t block_bytes, std::stop_token taken) {
   const std::scoped_lock lock(mutex_);
   if (default_name_.empty()) default_name_ = name;
   Description description{.name = std::move(name),
@@ -15,8 +15,8 @@ std::shared_ptr<Export> Table::add(std::string name, std::unique_ptr<Volume> vol
                           .size_bytes = volume->size_bytes(),
                           .block_bytes = block_bytes,
                           .read_only = volume->read_only()};
-  return exports_.emplace_back(
-      std::make_shared<Export>(std::move(description), std::move(volume), on_failure_));
+  return exports_.emplace_back(std::make_shared<Export>(std::move(description), std::move(volume),
+                                                        on_failure_, std::move(taken)));
 }
 
 void Table::remove(const Export& gone) {

@@ -18,7 +18,7 @@ class Table {
 
   /// `name` must be free and not empty.
   std::shared_ptr<Export> add(std::string name, std::unique_ptr<Volume> volume,
-                              std::uint32_t block_bytes);
+                              std::uint32_t block_bytes, std::stop_token taken = {});
 
   /// Hides the export from new clients. Closing it is up to the caller.
   void remove(const Export& gone);

@@ -6,11 +6,12 @@
 
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
+#include "frontends/remote/news.hpp"
 #include "frontends/serve/origin.hpp"
 
 namespace adacsh::serve {
 
-Result<VolumeDefinition> EngineVolumes::define(VolumeSpec volume) const {
+Result<VolumeDefinition> EngineVolumes::define(VolumeSpec volume) {
   std::error_code absent;
   const auto directory = std::filesystem::canonical(volume.origin, absent).parent_path();
   if (std::filesystem::equivalent(directory, options_.mount, absent)) {
@@ -18,7 +19,10 @@ Result<VolumeDefinition> EngineVolumes::define(VolumeSpec volume) const {
                                    printable(volume.origin)));
   }
   volume.read_only |= options_.read_only;
-  std::shared_ptr<Origin> origin = ADACSH_TRY(open_origin(volume, supervisor_.settings()));
+  const std::stop_source& taken = taken_[volume.name] = std::stop_source();
+  std::shared_ptr<Origin> origin =
+      ADACSH_TRY(open_origin(volume, supervisor_.settings(), options_.session.force,
+                             remote::news_to(supervisor_.journal(), taken)));
   return VolumeDefinition{volume.name, std::move(origin)};
 }
 
@@ -46,6 +50,7 @@ Result<std::shared_ptr<Device>> EngineVolumes::open(const VolumeSpec& volume) {
 Result<> EngineVolumes::release(const std::string& name) {
   Engine& engine = service_->engine();
   const VolumeNumber number = numbers_.extract(name).mapped();
+  taken_.erase(name);
   const auto drained = engine.remove_volume(number, DirtyData::drain, supervisor_.end_token());
   if (drained) return {};
   if (engine.volume(number)) std::ignore = engine.remove_volume(number, DirtyData::keep);

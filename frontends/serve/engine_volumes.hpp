@@ -21,16 +21,19 @@ class EngineVolumes {
 
   /// One of those, or else a new volume.
   Result<std::shared_ptr<Device>> open(const VolumeSpec& volume);
+  /// Is stopped if another host takes the origin of this open volume.
+  std::stop_token taken(const std::string& name) const { return taken_.at(name).get_token(); }
   /// Drains the volume and closes its origin. If the drain fails, the cache keeps the dirty data.
   Result<> release(const std::string& name);
 
  private:
-  Result<VolumeDefinition> define(VolumeSpec volume) const;
+  Result<VolumeDefinition> define(VolumeSpec volume);
 
   const Options& options_;
   cli::Supervisor& supervisor_;
   std::unique_ptr<cli::EngineService> service_;
   std::map<std::string, VolumeNumber> numbers_;
+  std::map<std::string, std::stop_source> taken_;
 };
 
 }  // namespace adacsh::serve

@@ -9,7 +9,9 @@
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/device/file_device.hpp"
+#include "adacsh/device/remote_address.hpp"
 #include "adacsh/engine/local_origin.hpp"
+#include "frontends/remote/open.hpp"
 
 namespace adacsh::serve {
 namespace {
@@ -33,7 +35,12 @@ Result<> check_no_loop_device(const std::filesystem::path& origin) {
 
 }  // namespace
 
-Result<std::shared_ptr<Origin>> open_origin(const VolumeSpec& volume, const Settings& settings) {
+Result<std::shared_ptr<Origin>> open_origin(const VolumeSpec& volume, const Settings& settings,
+                                            bool force, remote::NewsSink on_news) {
+  if (is_remote_address(volume.origin)) {
+    return remote::open_remote(volume.origin, {volume.read_only, force,
+                                               remote::patience_of(settings), std::move(on_news)});
+  }
   std::shared_ptr<Device> device = ADACSH_TRY(open_file_device(
       volume.origin, {.read_only = volume.read_only, .direct = settings.direct_io}));
   ADACSH_TRY(check_no_loop_device(volume.origin));

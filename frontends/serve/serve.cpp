@@ -62,11 +62,11 @@ class Service {
                                                    .spaces = SpaceRegistry(settings).provider(),
                                                    .on_event = supervisor_.event_sink(),
                                                    .clock = supervisor_.clock()}));
-    volumes_.emplace(
-        *session_,
-        Volumes::Setup{std::bind_front(&EngineVolumes::open, &origins_), default_definition,
-                       sink_for(journal_, opr::Message::request_failed),
-                       std::bind_front(&EngineVolumes::release, &origins_)});
+    volumes_.emplace(*session_, Volumes::Setup{std::bind_front(&EngineVolumes::open, &origins_),
+                                               default_definition,
+                                               sink_for(journal_, opr::Message::request_failed),
+                                               std::bind_front(&EngineVolumes::release, &origins_),
+                                               std::bind_front(&EngineVolumes::taken, &origins_)});
     for (const VolumeSpec& volume : options_.volumes) ADACSH_TRY(volumes_->add(volume));
     return {};
   }

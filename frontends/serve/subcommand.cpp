@@ -35,7 +35,8 @@ Subcommand serve_subcommand() {
       {
           {"DECK", "", "File of ADARUN cards; - is standard input",
            set_text(options->session.deck)},
-          {"--volume", "[NAME=]ORIGIN[,ro]", "A file or block device; the n-th is file n",
+          {"--volume", "[NAME=]ORIGIN[,ro]",
+           "A file, block device, NBD URI or rbd:POOL/IMAGE; the n-th is file n",
            add_volume_spec(options->volumes), Occurs::at_least_once},
           {"--read-only", "", "Serve every volume as if it had ,ro", set_flag(options->read_only)},
           {"--socket", "PATH", "Serve NBD on this Unix socket, to this user alone",

@@ -6,6 +6,9 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/text.hpp"
+#include "adacsh/base/try.hpp"
+#include "adacsh/device/remote_address.hpp"
+#include "frontends/remote/address.hpp"
 
 namespace adacsh::serve {
 namespace {
@@ -27,6 +30,10 @@ Result<VolumeSpec> parse_volume_spec(std::string_view text) {
   const bool named = mark != std::string_view::npos && text[mark] == '=';
   spec.origin = text.substr(named ? mark + 1 : 0);
   spec.name = named ? text.substr(0, mark) : text.substr(text.rfind('/') + 1);
+  if (is_remote_address(spec.origin)) {
+    const remote::Address address = ADACSH_TRY(remote::parse_address(spec.origin));
+    if (!named) spec.name = address.short_name;
+  }
 
   if (spec.origin.empty()) {
     return fail(EINVAL, "a volume needs a file or block device, as in data=/dev/sdb");

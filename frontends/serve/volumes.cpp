@@ -27,7 +27,8 @@ Result<exports::Description> Volumes::serve(const std::string& name,
   std::unique_ptr<Volume> cached = ADACSH_TRY(session_.attach(std::move(origin)));
   ADACSH_TRY(define_file(cached->file()));
   const std::uint32_t block_bytes = session_.settings().volume_geometry.block_bytes;
-  return table_.add(name, std::move(cached), block_bytes)->description();
+  std::stop_token taken = setup_.taken ? setup_.taken(name) : std::stop_token();
+  return table_.add(name, std::move(cached), block_bytes, std::move(taken))->description();
 }
 
 Result<exports::Description> Volumes::remove(std::string_view which) {

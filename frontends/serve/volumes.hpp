@@ -25,6 +25,8 @@ class Volumes {
     exports::LineSink on_failure;
     /// If set, gives up what `open` gave for the volume of this name.
     std::function<Result<>(const std::string& name)> release;
+    /// If set, gives what tells that the volume of this name is no longer ours to serve.
+    std::function<std::stop_token(const std::string& name)> taken;
   };
 
   /// `session` must outlive this.

@@ -7,7 +7,8 @@
 
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
-#include "adacsh/device/file_device.hpp"
+#include "adacsh/device/remote_address.hpp"
+#include "nucleus-sim/database/data_sets.hpp"
 #include "nucleus-sim/database/targets.hpp"
 
 namespace adacsh::sim {
@@ -23,7 +24,7 @@ Result<Assignments> parse_assignments(std::span<const std::string> texts) {
     if (!name || equals == std::string::npos || equals + 1 == text.size()) {
       return fail(EINVAL, fmt::format("'{}' names no data set and path; write DDASSOR1=PATH, "
                                       "DDDATAR1=PATH or DDWORKR1=PATH, with numbers up to {}",
-                                      printable(text), max_data_sets));
+                                      printable(without_secrets(text)), max_data_sets));
     }
     if (!assignments.emplace(*name, text.substr(equals + 1)).second) {
       return fail(EINVAL, fmt::format("{} is given twice; give each data set one path, and number "
@@ -80,8 +81,24 @@ Result<Target> given_target(const std::filesystem::path& directory, DataSetName 
   return target;
 }
 
+Result<Target> remote_target(DataSetName name, const std::filesystem::path& address,
+                             const RemoteOpener& open_remote) {
+  const std::shared_ptr<Device> device = ADACSH_TRY(open_data_set(address, {}, open_remote));
+  if (device->read_only()) {
+    return fail(EROFS, fmt::format("{} is read-only; give {} a place that can be written",
+                                   printable(device->name()), name.text()));
+  }
+  return Target{.name = name,
+                .path = device->name(),
+                .linked = true,
+                .existing = true,
+                .capacity_bytes = device->size_bytes(),
+                .remote = device};
+}
+
 /// Equal for two paths that reach the same file or block device.
 std::string identity_of(const Target& target) {
+  if (target.remote) return target.path;
   struct stat status{};
   if (!target.existing || ::stat(target.path.c_str(), &status) != 0) {
     return resolved(target.path.parent_path()) / target.path.filename();
@@ -93,7 +110,8 @@ std::string identity_of(const Target& target) {
 }  // namespace
 
 Result<std::vector<Target>> choose_targets(const std::filesystem::path& directory,
-                                           std::span<const std::string> assignments) {
+                                           std::span<const std::string> assignments,
+                                           const RemoteOpener& open_remote) {
   const Assignments given = ADACSH_TRY(parse_assignments(assignments));
   PerComponent<std::uint32_t> counts{1, 1, 1};
   for (const auto& [name, path] : given) counts[name.component] = name.number;
@@ -103,7 +121,12 @@ Result<std::vector<Target>> choose_targets(const std::filesystem::path& director
   for (const Component component : all_components) {
     for (DataSetName name{component, 1}; name.number <= counts[component]; ++name.number) {
       Target target{.name = name, .path = directory / name.text()};
-      if (given.contains(name)) target = ADACSH_TRY(given_target(directory, name, given.at(name)));
+      if (const auto found = given.find(name); found != given.end()) {
+        const std::filesystem::path& path = found->second;
+        target =
+            ADACSH_TRY(is_remote_address(path.native()) ? remote_target(name, path, open_remote)
+                                                        : given_target(directory, name, path));
+      }
       if (const auto [user, first] = users.emplace(identity_of(target), name); !first) {
         return fail(EINVAL,
                     fmt::format("{} and {} are both {}; give each data set a file or "

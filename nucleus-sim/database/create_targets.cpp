@@ -20,6 +20,11 @@
 namespace adacsh::sim {
 namespace {
 
+Result<std::shared_ptr<Device>> open_target(const Target& target) {
+  if (target.remote) return target.remote;
+  return open_file_device(target.path);
+}
+
 Result<bool> holds_data(Device& device, std::uint64_t first, std::uint64_t end) {
   const AlignedBuffer buffer(mib);
   const std::vector<std::byte> zeroes(mib);
@@ -33,7 +38,7 @@ Result<bool> holds_data(Device& device, std::uint64_t first, std::uint64_t end) 
 
 /// Looks at all that would be written, and at both ends, where file systems and RAID sign.
 Result<> check_blank(const Target& target) {
-  const std::unique_ptr<Device> device = ADACSH_TRY(open_file_device(target.path));
+  const std::shared_ptr<Device> device = ADACSH_TRY(open_target(target));
   const std::uint64_t size = device->size_bytes();
   const std::uint64_t head = std::min(std::max(target.bytes, mib), size);
   const bool in_head = ADACSH_TRY(holds_data(*device, 0, head));
@@ -137,7 +142,7 @@ Result<std::vector<DataSet>> create_targets(const std::filesystem::path& directo
       if (error) return cannot("create the link", link, error.value());
       target.created.push_back(link);
     }
-    std::shared_ptr<Device> device = ADACSH_TRY(open_file_device(target.path));
+    std::shared_ptr<Device> device = ADACSH_TRY(open_target(target));
     data_sets.push_back({target.name.component, std::move(device), target.blocks});
   }
   sync_names(directory);

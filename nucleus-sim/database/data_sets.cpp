@@ -9,7 +9,7 @@
 #include "adacsh/base/aligned_buffer.hpp"
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
-#include "adacsh/device/file_device.hpp"
+#include "adacsh/device/remote_address.hpp"
 #include "nucleus-sim/database/data_set_name.hpp"
 
 namespace adacsh::sim {
@@ -65,15 +65,27 @@ Result<std::filesystem::path> find_associator(const std::filesystem::path& direc
   return path;
 }
 
+Result<std::shared_ptr<Device>> open_data_set(const std::filesystem::path& path,
+                                              FileDeviceOptions options,
+                                              const RemoteOpener& open_remote) {
+  std::error_code no_link;
+  const std::string target = read_symlink(path, no_link);
+  const std::string& address = no_link ? path.native() : target;
+  if (!is_remote_address(address)) return open_file_device(path, options);
+  if (open_remote) return open_remote(address, options.read_only);
+  return fail(ENOTSUP, fmt::format("{} is on a server, and this program opens only local data sets",
+                                   printable(without_secrets(address))));
+}
+
 Result<std::vector<OpenDataSet>> open_data_sets(const std::filesystem::path& directory,
-                                                bool direct_io) {
+                                                bool direct_io, const RemoteOpener& open_remote) {
   ADACSH_TRY(find_associator(directory));
   std::set<DataSetName> names{{Component::asso, 1}};
   for (const DataSetName name : data_sets_in(directory)) names.insert(name);
   std::vector<OpenDataSet> sets;
   for (const DataSetName name : names) {
     std::shared_ptr<Device> device =
-        ADACSH_TRY(open_file_device(directory / name.text(), {.direct = direct_io}));
+        ADACSH_TRY(open_data_set(directory / name.text(), {.direct = direct_io}, open_remote));
     sets.push_back({name.text(), name.component, std::move(device), directory / name.text()});
   }
   return sets;

@@ -5,8 +5,10 @@
 #include <span>
 #include <vector>
 
+#include "adacsh/device/file_device.hpp"
 #include "nucleus-sim/data_set_stack.hpp"
 #include "nucleus-sim/database/control_block.hpp"
+#include "nucleus-sim/remote_opener.hpp"
 
 namespace adacsh::sim {
 
@@ -19,9 +21,14 @@ constexpr std::array<Rabn, 3> landmarks(RabnRange data_set) {
 /// The path of DDASSOR1, which holds the control block. Fails if the directory has none.
 Result<std::filesystem::path> find_associator(const std::filesystem::path& directory);
 
+/// Opens a file, a block device, a remote address, or a link to any of them.
+Result<std::shared_ptr<Device>> open_data_set(const std::filesystem::path& path,
+                                              FileDeviceOptions options,
+                                              const RemoteOpener& open_remote);
+
 /// Opens the data sets that the directory has. The first is DDASSOR1.
 Result<std::vector<OpenDataSet>> open_data_sets(const std::filesystem::path& directory,
-                                                bool direct_io);
+                                                bool direct_io, const RemoteOpener& open_remote);
 
 /// Fails unless `sets` are those of the control block, each whole and in its place.
 Result<BlockStore> match_data_sets(const std::filesystem::path& directory,

@@ -27,8 +27,9 @@ Result<FileMap> read_file_table(const BlockStore& store, const ControlBlock& con
 }  // namespace
 
 Result<std::shared_ptr<Database>> Database::open(const std::filesystem::path& directory,
-                                                 bool direct_io, const DataSetStack& stack) {
-  std::vector<OpenDataSet> sets = ADACSH_TRY(open_data_sets(directory, direct_io));
+                                                 bool direct_io, const DataSetStack& stack,
+                                                 const RemoteOpener& open_remote) {
+  std::vector<OpenDataSet> sets = ADACSH_TRY(open_data_sets(directory, direct_io, open_remote));
   if (stack) ADACSH_TRY(stack(sets));
   ControlBlock control = ADACSH_TRY(read_control_block(*sets.front().device));
   BlockStore store = ADACSH_TRY(match_data_sets(directory, control, sets));

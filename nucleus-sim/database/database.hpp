@@ -9,6 +9,7 @@
 #include "nucleus-sim/database/file_map.hpp"
 #include "nucleus-sim/database/run_record.hpp"
 #include "nucleus-sim/database/version_table.hpp"
+#include "nucleus-sim/remote_opener.hpp"
 
 namespace adacsh::sim {
 
@@ -17,7 +18,8 @@ class Database final : public FileCatalog {
  public:
   /// Checks that the data sets are the ones that the control block names. Writes nothing.
   static Result<std::shared_ptr<Database>> open(const std::filesystem::path& directory,
-                                                bool direct_io, const DataSetStack& stack = {});
+                                                bool direct_io, const DataSetStack& stack = {},
+                                                const RemoteOpener& open_remote = {});
 
   Database(ControlBlock control, BlockStore store, RunRecord record, FileMap files);
 

@@ -10,6 +10,7 @@
 #include "adacsh/base/result.hpp"
 #include "adacsh/session/host.hpp"
 #include "nucleus-sim/database/data_set_name.hpp"
+#include "nucleus-sim/remote_opener.hpp"
 
 namespace adacsh::sim {
 
@@ -22,6 +23,8 @@ struct Target {
   /// Whether the user named a file or device that is there, and that is used as it is.
   bool existing = false;
   std::optional<std::uint64_t> capacity_bytes;  ///< Of a block device; a file can grow.
+  /// Open, if it lies on a server. The path is then its address.
+  std::shared_ptr<Device> remote;
   std::uint64_t blocks = 0;
   std::uint64_t bytes = 0;
   /// The file and the link that `create_targets` has made for it.
@@ -31,7 +34,8 @@ struct Target {
 /// The data sets that `assignments` name, and files in the directory for the others, by component
 /// and number. Their sizes are left open.
 Result<std::vector<Target>> choose_targets(const std::filesystem::path& directory,
-                                           std::span<const std::string> assignments);
+                                           std::span<const std::string> assignments,
+                                           const RemoteOpener& open_remote);
 
 /// Fails if anything is in use, or, without `force`, if data would be lost. Changes nothing.
 Result<> check_overwriting(const std::filesystem::path& directory, std::span<const Target> targets,

@@ -124,6 +124,23 @@ constexpr auto catalogue = std::to_array<MessageRow>({
     {Message::rule_ignored, "CSH59W",
      "An IO class has a condition that only the kernel can test. The condition never matches.",
      "Use lba, request_size, io_direction or core_id instead."},
+    {Message::origin_lost, "CSH80W",
+     "The connection to a remote origin has ended, or the server does not answer. Requests that "
+     "need the origin wait for up to origin_reconnect_time.",
+     "Check the server and the network."},
+    {Message::origin_restored, "CSH81I",
+     "A remote origin is back, and has the writes that it had not flushed.", "Nothing."},
+    {Message::origin_given_up, "CSH82E",
+     "A remote origin has been away for origin_reconnect_time. Requests that need it fail until it "
+     "is back.",
+     "Bring the server back; the connection is still being tried."},
+    {Message::origin_differs, "CSH83E",
+     "A server answers at a remote origin's address, but with another export. It is not used.",
+     "Serve the former export there, or restart adacsh to accept the new one."},
+    {Message::origin_taken, "CSH84E",
+     "Another Ceph client has broken the lock on an image, and may write to it. This session no "
+     "longer uses the image, or what it has cached of it.",
+     "When the other client has finished, add the volume again or restart."},
 });
 
 constexpr bool rows_follow_the_enum() {

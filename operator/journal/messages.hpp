@@ -50,6 +50,11 @@ enum class Message : std::uint8_t {
   cleaning_failed,
   cache_failed,
   rule_ignored,
+  origin_lost,
+  origin_restored,
+  origin_given_up,
+  origin_differs,
+  origin_taken,
 };
 
 struct MessageRow {

@@ -1,0 +1,146 @@
+#include "frontends/remote/link.hpp"
+
+#include <algorithm>
+#include <cerrno>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/text.hpp"
+#include "adacsh/base/thread.hpp"
+#include "adacsh/base/try.hpp"
+
+namespace adacsh::remote {
+namespace {
+
+using std::chrono::steady_clock;
+
+constexpr std::chrono::milliseconds first_back_off{20};
+constexpr std::chrono::milliseconds last_back_off{1000};
+constexpr std::chrono::milliseconds check_interval{1000};
+
+double in_seconds(steady_clock::duration time) {
+  return std::chrono::duration<double>(time).count();
+}
+
+}  // namespace
+
+Link::Link(Setup setup, std::unique_ptr<Connection> first)
+    : setup_(std::move(setup)),
+      connection_(std::move(first)),
+      keeper_(start_thread([this](const std::stop_token& stop) { keep(stop); })) {}
+
+Result<> Link::use(const std::function<Result<>(Connection&)>& work) {
+  std::unique_lock lock(mutex_);
+  // Fixed at the first outage, so that a request which ends every connection fails too.
+  std::optional<Instant> deadline;
+  for (;;) {
+    if (outage_) {
+      if (!deadline) deadline = outage_->start + setup_.reconnect_time;
+      changed_.wait_until(lock, *deadline, [&] { return !outage_ || taken(); });
+    }
+    if (outage_) {
+      give_up_if_due();
+      return fail(
+          EIO, printable(fmt::format("{} is out of reach: {}", setup_.name, outage_->cause.text)));
+    }
+    ++users_;
+    lock.unlock();
+    const Result<> done = work(*connection_);
+    lock.lock();
+    --users_;
+    if (!done) lose(done.error());
+    if (outage_ && users_ == 0) changed_.notify_all();
+    if (done) return {};
+  }
+}
+
+void Link::keep(const std::stop_token& stop) {
+  std::chrono::milliseconds back_off = first_back_off;
+  while (!stop.stop_requested()) {
+    const Instant connected = steady_clock::now();
+    watch(stop);
+    if (steady_clock::now() - connected > last_back_off) back_off = first_back_off;
+
+    std::unique_lock lock(mutex_);
+    while (outage_) {
+      changed_.wait_for(lock, stop, back_off, [] { return false; });
+      changed_.wait(lock, stop, [&] { return users_ == 0; });
+      if (stop.stop_requested() || taken()) return;
+      back_off = std::min(back_off * 2, last_back_off);
+      lock.unlock();
+      const Result<std::string> restored = reconnect(stop);
+      lock.lock();
+      if (stop.stop_requested()) return;
+      if (!restored) {
+        note_failed_attempt(restored.error());
+        continue;
+      }
+      tell(News::restored,
+           fmt::format("is back after {:.1f} s{}", in_seconds(steady_clock::now() - outage_->start),
+                       *restored));
+      outage_.reset();
+      changed_.notify_all();
+    }
+  }
+}
+
+/// Returns at an outage or a stop.
+void Link::watch(const std::stop_token& stop) {
+  std::unique_lock lock(mutex_);
+  while (!changed_.wait_for(lock, stop, check_interval, [&] { return outage_.has_value(); })) {
+    if (stop.stop_requested()) return;
+    lock.unlock();
+    const Result<> good = [&] {
+      const std::stop_callback on_stop(stop, [&] { connection_->abandon(); });
+      return connection_->check();
+    }();
+    lock.lock();
+    if (!good && !stop.stop_requested()) lose(good.error());
+  }
+}
+
+Result<std::string> Link::reconnect(const std::stop_token& stop) {
+  connection_.reset();
+  std::unique_ptr<Connection> fresh = ADACSH_TRY(setup_.connect(stop));
+  const std::stop_callback on_stop(stop, [&connection = *fresh] { connection.abandon(); });
+  Result<std::string> restored = setup_.restore(*fresh);
+  if (restored) connection_ = std::move(fresh);
+  return restored;
+}
+
+void Link::lose(const Error& cause) {
+  if (outage_) return;
+  outage_ = Outage{steady_clock::now()};
+  if (cause.code != ESTALE) {
+    tell(News::lost, fmt::format("is lost: {}; requests wait for up to {:g} s", cause.text,
+                                 in_seconds(setup_.reconnect_time)));
+  }
+  note_failed_attempt(cause);
+  changed_.notify_all();
+}
+
+void Link::note_failed_attempt(const Error& cause) {
+  if (cause.code == EMEDIUMTYPE && cause.text != outage_->cause.text) {
+    tell(News::differs, "is not used: " + cause.text);
+  }
+  outage_->cause = cause;
+  give_up_if_due();
+  if (!taken()) return;
+  tell(News::taken, "is given up: " + cause.text);
+  changed_.notify_all();
+}
+
+void Link::give_up_if_due() {
+  const steady_clock::duration away = steady_clock::now() - outage_->start;
+  if (taken() || away < setup_.reconnect_time || std::exchange(outage_->given_up, true)) return;
+  tell(News::given_up, fmt::format("has been away for {:.1f} s: {}; requests fail until it is back",
+                                   in_seconds(away), outage_->cause.text));
+}
+
+bool Link::taken() const { return outage_ && outage_->cause.code == ESTALE; }
+
+void Link::tell(News news, std::string_view text) const {
+  if (setup_.on_news) setup_.on_news(news, fmt::format("origin {} {}", setup_.name, text));
+}
+
+}  // namespace adacsh::remote

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <string>
+
+#include "adacsh/cache/settings.hpp"
+
+namespace adacsh::remote {
+
+enum class News : std::uint8_t {
+  lost,      ///< Requests wait.
+  restored,  ///< Requests go on.
+  given_up,  ///< Requests fail until the origin is restored.
+  differs,   ///< The server has another export, which is not used.
+  taken,     ///< For good: another client may write, so what is cached may be stale.
+};
+
+/// Gets one line of text. It may be called on any thread, and must neither wait nor use the origin.
+using NewsSink = std::function<void(News, const std::string&)>;
+
+struct Patience {
+  std::chrono::milliseconds timeout = Settings().origin_timeout;
+  std::chrono::milliseconds reconnect_time = Settings().origin_reconnect_time;
+};
+
+inline Patience patience_of(const Settings& settings) {
+  return {settings.origin_timeout, settings.origin_reconnect_time};
+}
+
+struct Options {
+  bool read_only = false;
+  /// Take a Ceph image from a host that has stopped answering without giving it up.
+  bool force = false;
+  Patience patience;
+  NewsSink on_news;
+};
+
+}  // namespace adacsh::remote

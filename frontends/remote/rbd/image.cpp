@@ -1,0 +1,142 @@
+#include "frontends/remote/rbd/image.hpp"
+
+#include <array>
+#include <cerrno>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/try.hpp"
+
+namespace adacsh::remote {
+namespace {
+
+using CephOption = std::pair<const char*, const char*>;
+
+/// The user's configuration may change these.
+constexpr auto preferred_ceph_options = std::to_array<CephOption>({
+    {"log_to_stderr", "false"},
+    {"err_to_stderr", "false"},
+    {"rbd_io_scheduler", "none"},
+});
+constexpr auto required_ceph_options = std::to_array<CephOption>({
+    {"rbd_cache", "false"},
+    // The time of modification is left to show other clients' writes.
+    {"rbd_mtime_update_interval", "0"},
+    {"rbd_blocklist_on_break_lock", "true"},
+    {"rbd_non_blocking_aio", "true"},
+    {"rados_osd_op_timeout", "0"},
+});
+
+const char* option_or_null(const RbdAddress& address, const std::string& name) {
+  const auto found = address.options.find(name);
+  return found == address.options.end() ? nullptr : found->second.c_str();
+}
+
+}  // namespace
+
+Result<> ceph_result(std::int64_t returned, std::string_view context) {
+  if (returned >= 0) return {};
+  if (returned == -ESHUTDOWN)
+    return fail(ESTALE, "the cluster has put this client on its blocklist");
+  return fail_system(static_cast<int>(-returned), context);
+}
+
+RbdImage::~RbdImage() {
+  if (image_ != nullptr) api_.rbd_close(image_);
+  if (pool_ != nullptr) api_.rados_ioctx_destroy(pool_);
+  if (cluster_ != nullptr) api_.rados_shutdown(cluster_);
+}
+
+Result<> RbdImage::open(const RbdAddress& address, std::chrono::milliseconds monitor_timeout) {
+  ADACSH_TRY(api_.library.state());
+  ADACSH_TRY(ceph_result(api_.rados_create(&cluster_, option_or_null(address, "id")),
+                         "cannot make a Ceph client"));
+  ADACSH_TRY(configure(address, monitor_timeout));
+  ADACSH_TRY(ceph_result(api_.rados_connect(cluster_),
+                         "cannot join the cluster (check mon_host, id and keyring)"));
+  ADACSH_TRY(ceph_result(api_.rados_ioctx_create(cluster_, address.pool.c_str(), &pool_),
+                         fmt::format("cannot open the pool {}", address.pool)));
+  api_.rados_ioctx_set_namespace(pool_, address.pool_namespace.c_str());
+
+  const char* const name = address.image.c_str();
+  rbd_image_t image = nullptr;
+  const int opened = address.snapshot.empty()
+                         ? api_.rbd_open(pool_, name, &image, nullptr)
+                         : api_.rbd_open_read_only(pool_, name, &image, address.snapshot.c_str());
+  if (opened == -ENOENT) {
+    return fail(ENOENT,
+                fmt::format("there is no such image; 'rbd ls -l {}' lists those of the pool",
+                            address.pool));
+  }
+  ADACSH_TRY(ceph_result(opened, "the cluster refuses the image"));
+  image_ = image;
+  return describe(address);
+}
+
+Result<> RbdImage::configure(const RbdAddress& address, std::chrono::milliseconds monitor_timeout) {
+  for (const auto& [name, value] : preferred_ceph_options)
+    api_.rados_conf_set(cluster_, name, value);
+  const char* const file = option_or_null(address, "conf");
+  const int read = api_.rados_conf_read_file(cluster_, file);
+  if (file != nullptr || read != -ENOENT) {
+    ADACSH_TRY(ceph_result(read, "cannot read the Ceph configuration"));
+  }
+  ADACSH_TRY(ceph_result(api_.rados_conf_parse_env(cluster_, nullptr), "cannot use CEPH_ARGS"));
+  const auto seconds = std::chrono::ceil<std::chrono::seconds>(monitor_timeout).count();
+  api_.rados_conf_set(cluster_, "client_mount_timeout", std::to_string(seconds).c_str());
+  for (const auto& [name, value] : address.options) {
+    if (name == "id" || name == "conf") continue;
+    const int set = api_.rados_conf_set(cluster_, name.c_str(), value.c_str());
+    if (set == -ENOENT) return fail(EINVAL, fmt::format("Ceph has no option {}", name));
+    ADACSH_TRY(ceph_result(set, fmt::format("Ceph refuses the value of {}", name)));
+  }
+  for (const auto& [name, value] : required_ceph_options) {
+    ADACSH_TRY(ceph_result(api_.rados_conf_set(cluster_, name, value),
+                           fmt::format("cannot set the Ceph option {}", name)));
+  }
+  // Only an empty value fits.
+  std::array<char, 1> monitors{};
+  if (read >= 0 ||
+      api_.rados_conf_get(cluster_, "mon_host", monitors.data(), monitors.size()) < 0) {
+    return {};
+  }
+  return fail(ENOENT, "there is no ceph.conf; add :conf=FILE to the address, or set CEPH_CONF");
+}
+
+Result<> RbdImage::describe(const RbdAddress& address) {
+  constexpr std::string_view context = "cannot examine the image";
+  std::array<char, 64> cluster_id{};
+  std::array<char, 256> image_id{};
+  std::uint64_t snapshot_id = 0;
+  ADACSH_TRY(ceph_result(api_.rados_cluster_fsid(cluster_, cluster_id.data(), cluster_id.size()),
+                         context));
+  ADACSH_TRY(ceph_result(api_.rbd_get_id(image_, image_id.data(), image_id.size()), context));
+  ADACSH_TRY(ceph_result(api_.rbd_get_size(image_, &size_bytes_), context));
+  timespec time{};
+  if (address.snapshot.empty()) {
+    ADACSH_TRY(ceph_result(api_.rbd_get_modify_timestamp(image_, &time), context));
+  } else {
+    ADACSH_TRY(
+        ceph_result(api_.rbd_snap_get_id(image_, address.snapshot.c_str(), &snapshot_id), context));
+  }
+  modified_ = static_cast<std::uint64_t>(time.tv_sec) * 1'000'000'000 + time.tv_nsec;
+  identity_ = fmt::format("rbd:{}/{}/{}/{}@{}", cluster_id.data(), api_.rados_ioctx_get_id(pool_),
+                          address.pool_namespace, image_id.data(), snapshot_id);
+  return {};
+}
+
+Result<std::string> RbdImage::metadata(const char* key) const {
+  std::string value(16384, '\0');
+  std::size_t room = value.size();
+  const int got = api_.rbd_metadata_get(image_, key, value.data(), &room);
+  if (got != -ENOENT) ADACSH_TRY(ceph_result(got, fmt::format("cannot read the metadata {}", key)));
+  value.resize(value.find('\0'));
+  return value;
+}
+
+Result<> RbdImage::set_metadata(const char* key, const std::string& value) const {
+  return ceph_result(api_.rbd_metadata_set(image_, key, value.c_str()),
+                     fmt::format("cannot write the metadata {}", key));
+}
+
+}  // namespace adacsh::remote

@@ -1,0 +1,11 @@
+# adacsh as it is built without libnbd and librbd: only open.cpp refers to the backends, and this
+# copy of it has neither.
+add_executable(adacsh_local ${PROJECT_SOURCE_DIR}/frontends/main.cpp
+                            ${PROJECT_SOURCE_DIR}/frontends/remote/open.cpp)
+target_link_libraries(adacsh_local PRIVATE adacsh_frontends)
+target_compile_options(adacsh_local PRIVATE -O0)
+
+target_sources(test_system_remote PRIVATE ../serve/server.cpp)
+target_compile_definitions(test_system_remote PRIVATE
+                           ADACSH_LOCAL_PROGRAM="$<TARGET_FILE:adacsh_local>")
+add_dependencies(test_system_remote adacsh_local)

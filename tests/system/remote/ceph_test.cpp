@@ -1,0 +1,180 @@
+#include <csignal>
+#include <random>
+
+#include "ceph_cluster.hpp"
+
+namespace adacsh::test {
+namespace {
+
+/// Runs a program under another host name.
+Arguments on_host(const std::string& name) {
+  return {"unshare", "--map-root-user", "--uts", "sh", "-c", "hostname $0 && exec \"$@\"", name};
+}
+
+std::string refusal_on(const std::string& host, Arguments arguments) {
+  const TempDir sockets;
+  arguments.insert(arguments.begin(), {"serve", "--socket", sockets / "nbd"});
+  const Finished finished = run_program(joined(on_host(host), adacsh_command(arguments)));
+  CHECK(finished.status == 1);
+  return finished.err;
+}
+
+void check_image_against_model(const CephCluster& ceph) {
+  const std::string address = ceph.create_image("model");
+  std::string model(16 * mib, '\0');
+  {
+    const auto image = client_of(address);
+    REQUIRE(image->size_bytes() == model.size());
+    std::mt19937 random(1);
+    for (int step = 1; step < 40; ++step) {
+      const std::size_t offset = random() % (10 * mib);
+      const std::span part(&model[offset], random() % (step % 4 == 0 ? 6 * mib : 9000));
+      CHECK(read_text(*image, offset, part.size()) == model.substr(offset, part.size()));
+      if (step % 5 == 0) must(image->trim(ByteOffset{offset}, part.size()));
+      std::ranges::fill(part, step % 3 == 0 ? 0 : step);
+      must(step % 3 == 0
+               ? image->zero(ByteOffset{offset}, part.size(), static_cast<Zeroing>(step % 2))
+               : image->write(ByteOffset{offset}, std::as_bytes(part)));
+    }
+    must(image->flush());
+  }
+  CHECK(ceph.rbd({"export", "pool/model", "-"}) == model);
+
+  ceph.rbd({"snap", "create", "pool/model@then"});
+  const auto image = client_of(address);
+  must(write_block(*image, 0, 'a'));
+  const auto snapshot = client_of(ceph.address("model@then"));
+  CHECK(snapshot->read_only());
+  CHECK(read_text(*snapshot, 0, model.size()) == model);
+}
+
+void check_refused_images(const CephCluster& ceph) {
+  const auto refusal = [](const std::string& address) {
+    return must_fail(remote::open_remote(address, {})).text;
+  };
+  CHECK_HAS(refusal(ceph.address("none")), "no such image");
+  CHECK_HAS(refusal(ceph.address("none") + ":colour=red"), "Ceph has no option colour");
+  CHECK_HAS(refusal(ceph.create_image("shared", {"--image-shared"})),
+            "rbd feature enable pool/shared exclusive-lock");
+}
+
+void check_lock(const CephCluster& ceph) {
+  const Arguments volume{"--volume", ceph.create_image("locked"), "--ram", "4M"};
+  {
+    Server first(volume, on_host("one"));
+    must(write_block(*client_of(first.uri("locked")), 0, 'a'));
+    CHECK_HAS(refusal_on("one", volume), "in use by adacsh on this host");
+    CHECK_HAS(refusal_on("two", volume), "adacsh on host one has it");
+    // Nor does the lock pass to a client that asks for it, or to a forced one.
+    CHECK_HAS(must_fail(remote::open_remote(volume[1], {.force = true})).text, "exclusive lock");
+    CHECK(read_text(*client_of(first.uri()), 0) == block_of('a'));
+  }
+  // That was a kill. Its host need not wait for the watch to run out.
+  CHECK_HAS(refusal_on("two", volume), "rbd image-meta remove pool/locked adacsh.holder");
+  Server(volume, on_host("one")).stop();
+  Server second(volume, on_host("two"));
+  CHECK(read_text(*client_of(second.uri()), 0) == block_of('a'));
+  second.stop();
+}
+
+void check_broken_lock(const CephCluster& ceph) {
+  const Arguments volume{"--volume", ceph.create_image("taken"), "--ram", "4M"};
+  Server first(volume, on_host("one"));
+  const auto client = client_of(first.uri());
+  CHECK(read_text(*client, mib) == block_of(0));
+  first.program().signal(SIGSTOP);
+
+  const auto lock = nlohmann::json::parse(ceph.rbd({"lock", "ls", "pool/taken", "--format=json"}));
+  ceph.rbd({"lock", "rm", "pool/taken", lock[0]["id"], lock[0]["locker"]});
+  Server second(joined(volume, {"--force"}), on_host("two"));
+  must(write_block(*client_of(second.uri()), mib, 'b'));
+
+  first.program().signal(SIGCONT);
+  first.program().wait_for_message("CSH84E");
+  CHECK_FALSE(try_read(*client, mib));
+  CHECK_FALSE(write_block(*client, mib, 'a'));
+  first.program().signal(SIGTERM);
+  first.program().wait();
+  second.stop();
+  CHECK(ceph.rbd({"export", "pool/taken", "-"}).substr(mib, 4096) == block_of('b'));
+}
+
+void check_move(const CephCluster& ceph) {
+  const TempDir one, two;
+  const Arguments volume{"--volume", ceph.create_image("moved")};
+  const std::string first_cache = make_cache(one);
+  const Arguments on_first = joined(volume, {"--cache-device", first_cache, "--mode", "wb"});
+  const Arguments on_second = joined(volume, {"--cache-device", make_cache(two), "--mode", "wb"});
+  // Far from the image's ends, where a change would show by itself.
+  const auto replace = [](const std::string& host, const Arguments& arguments, char was, char is) {
+    Server server(arguments, on_host(host));
+    const auto client = client_of(server.uri());
+    CHECK(read_text(*client, 5 * mib) == block_of(was));
+    if (is != was) must(write_block(*client, 5 * mib, is));
+    server.stop();
+    return server.program().err();
+  };
+
+  replace("one", joined(on_first, {"--set", "drain_on_stop=no"}), 0, 'a');
+  CHECK_HAS(ceph.rbd({"image-meta", "get", "pool/moved", "adacsh.state"}), first_cache);
+  CHECK_HAS(refusal_on("two", on_second), "cache " + first_cache + " may hold dirty data");
+  must_run(joined(on_host("one"), adacsh_command({"device", "drain", first_cache})));
+  CHECK_LACKS(replace("one", on_first, 'a', 'a'), "CSH53W");
+
+  replace("two", on_second, 'a', 'b');
+  CHECK_HAS(replace("one", on_first, 'b', 'b'), "CSH53W");
+
+  must(write_block(*client_of(volume[1]), 5 * mib, 'c'));  // As `define` writes.
+  CHECK_HAS(replace("one", on_first, 'c', 'c'), "CSH53W");
+
+  const auto number = [](std::uint64_t n) { return std::string(reinterpret_cast<char*>(&n), 8); };
+  const std::string diff = "rbd diff v1\nw" + number(5 * mib) + number(4096) + block_of('d') + "e";
+  ceph.rbd({"import-diff", two.write("diff", diff), "pool/moved", "--rbd-mtime-update-interval=1"});
+  CHECK_HAS(replace("one", on_first, 'd', 'd'), "CSH53W");
+}
+
+void check_database(const CephCluster& ceph) {
+  const TempDir directory;
+  must_run(adacsh_command({"define", directory / "db", "--files", "2", "--size", "4M", "--dd",
+                           "DDASSOR1=" + ceph.create_image("asso")}));
+  must_run(
+      adacsh_command({"run", directory.write("deck", "ADARUN CACHE=NO\n"), "--db", directory / "db",
+                      "--script", directory.write("script", "A1 file=1 count=100\n")}));
+}
+
+void check_hung_cluster(CephCluster& ceph) {
+  Server server({"--volume", ceph.create_image("hung"), "--ram", "4M", "--set", "origin_timeout=2s",
+                 "--set", "origin_reconnect_time=0"});
+  const auto client = client_of(server.uri());
+  CHECK(read_text(*client, mib) == block_of(0));
+  ceph.osd().signal(SIGSTOP);
+  CHECK(must_fail(write_block(*client, 2 * mib, 'a')).code == EIO);
+  CHECK(read_text(*client, mib) == block_of(0));
+  ceph.osd().signal(SIGCONT);
+  server.program().wait_for_message("CSH81I");
+  must(write_block(*client, 2 * mib, 'b'));
+  must(client->flush());
+  CHECK(ceph.rbd({"export", "pool/hung", "-"}).substr(2 * mib, 4096) == block_of('b'));
+
+  // The end does not hang on the cluster.
+  ceph.osd().signal(SIGSTOP);
+  server.stop();
+  ceph.osd().signal(SIGCONT);
+}
+
+// One case, as a cluster takes seconds to start.
+TEST_CASE("Ceph images are origins") {
+  if (!can_test_ceph()) return;
+  CephCluster ceph;
+  check_image_against_model(ceph);
+  check_refused_images(ceph);
+  check_database(ceph);
+  check_hung_cluster(ceph);
+  if (run_program(on_host("one")).status != 0) return skip("this user cannot name another host");
+  check_lock(ceph);
+  check_broken_lock(ceph);
+  check_move(ceph);
+}
+
+}  // namespace
+}  // namespace adacsh::test
