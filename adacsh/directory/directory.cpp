@@ -64,22 +64,22 @@ Slot Directory::victim_for(Owner owner) {
   const Tier own = account(owner).tier;
   if (at_quota(owner)) {
     const bool alone = blocks_of(owner) == tiers_[number(own)].blocks;
-    return victim_in(own, alone ? std::nullopt : std::optional(owner));
+    return victim_in(own, alone ? any_owner : owner);
   }
   for (const Tier tier : eviction_order_) {
-    const Slot victim = tiers_[number(tier)].blocks == 0 ? no_slot : victim_in(tier, std::nullopt);
+    const Slot victim = tiers_[number(tier)].blocks == 0 ? no_slot : victim_in(tier, any_owner);
     if (victim != no_slot || tier == own) return victim;
   }
   return no_slot;
 }
 
-Slot Directory::victim_in(Tier tier, std::optional<Owner> owner) {
+Slot Directory::victim_in(Tier tier, Owner owner) {
   TierState& state = tiers_[number(tier)];
   if (const Slot spent = state.spent.oldest(slots_, owner); spent != no_slot) return spent;
   const Slot ahead = state.ahead.oldest(slots_, owner);
   if (ahead != no_slot) {
     // Blocks read ahead are safe while they take a small share and their scan is still going.
-    const std::uint32_t blocks = owner ? blocks_of(*owner) : state.blocks;
+    const std::uint32_t blocks = owner != any_owner ? blocks_of(owner) : state.blocks;
     const std::uint32_t share = std::max(blocks / 8, std::min(blocks / 2, 128U));
     if (state.ahead.size() > share || state.admissions_since_ahead > share) return ahead;
   }
@@ -119,7 +119,7 @@ std::vector<Slot> Directory::dequeue_all() {
   std::vector<Slot> order;
   order.reserve(blocks());
   for (const Tier tier : eviction_order_) {
-    for (Slot slot{}; (slot = victim_in(tier, std::nullopt)) != no_slot;) {
+    for (Slot slot{}; (slot = victim_in(tier, any_owner)) != no_slot;) {
       dequeue(slot, Departure::dropped);
       order.push_back(slot);
     }

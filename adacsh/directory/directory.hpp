@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <vector>
 
 #include "adacsh/directory/index.hpp"
@@ -100,7 +99,7 @@ class Directory {
   const Account& account(Owner owner) const { return accounts_[number(owner)]; }
   Tier tier_of(Slot slot) const { return account(slots_.owner(slot)).tier; }
   Tier tier_for(std::uint16_t priority);
-  Slot victim_in(Tier tier, std::optional<Owner> owner);
+  Slot victim_in(Tier tier, Owner owner);
   void enqueue(Slot slot, Place place);
   void dequeue(Slot slot, Departure departure);
   std::vector<Slot> dequeue_all();

@@ -10,6 +10,15 @@ void set_entry(std::uint32_t& entry, std::uint32_t value) {
   std::atomic_ref(entry).store(value, std::memory_order_relaxed);
 }
 
+/// Whether the low half has as many bits set as the high one. `std::popcount` would be two calls.
+bool first_has_more(std::uint32_t bits) {
+  bits -= bits >> 1 & 0x5555'5555;
+  bits = (bits & 0x3333'3333) + (bits >> 2 & 0x3333'3333);
+  bits = (bits + (bits >> 4)) & 0x0f0f'0f0f;
+  bits += bits >> 8;
+  return (bits & 0xff) >= (bits >> 16 & 0xff);
+}
+
 }  // namespace
 
 Result<Index> Index::allocate(std::uint32_t slots, std::uint32_t expected_keys) {
@@ -48,8 +57,7 @@ std::uint32_t* Index::vacancy(const Probe& probe) {
   if (empty == 0) return nullptr;
   const std::uint32_t first = empty & 0xffff;
   const std::uint32_t second = empty & ~0xffffU;
-  return &probe.entry(
-      std::countr_zero(std::popcount(first) >= std::popcount(second) ? first : second));
+  return &probe.entry(std::countr_zero(first_has_more(empty) ? first : second));
 }
 
 /// Copies an entry of the full buckets to its other bucket, and returns its old place, or null.

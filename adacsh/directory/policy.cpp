@@ -16,9 +16,7 @@ class Fifo final : public Policy {
 
   void admit(Tier tier, Slot slot) override { queues_[tier].push(slots_, slot); }
   void touch(Tier /*tier*/, Slot /*slot*/) override {}
-  Slot victim(Tier tier, std::optional<Owner> owner) override {
-    return queues_[tier].oldest(slots_, owner);
-  }
+  Slot victim(Tier tier, Owner owner) override { return queues_[tier].oldest(slots_, owner); }
   void remove(Tier tier, Slot slot, Departure /*departure*/) override {
     queues_[tier].remove(slots_, slot);
   }
@@ -37,7 +35,7 @@ class Lru final : public Policy {
     order_.remove(tier, slot, Departure::dropped);
     order_.admit(tier, slot);
   }
-  Slot victim(Tier tier, std::optional<Owner> owner) override { return order_.victim(tier, owner); }
+  Slot victim(Tier tier, Owner owner) override { return order_.victim(tier, owner); }
   void remove(Tier tier, Slot slot, Departure departure) override {
     order_.remove(tier, slot, departure);
   }
@@ -59,13 +57,13 @@ class RandomChoice final : public Policy {
     order_.admit(tier, slot);
   }
   void touch(Tier /*tier*/, Slot /*slot*/) override {}
-  Slot victim(Tier tier, std::optional<Owner> owner) override {
+  Slot victim(Tier tier, Owner owner) override {
     const Slot oldest = order_.victim(tier, owner);
     for (int draw = 0; draw < max_draws && oldest != no_slot; ++draw) {
       const Slot slot{scale_to(static_cast<std::uint32_t>(scramble(++draws_)), slots_.size())};
       if (slots_.marks(slot) != in_care) continue;
       const Owner found = slots_.owner(slot);
-      if (owner ? found == *owner : tier_of_owner_[number(found)] == tier) return slot;
+      if (owner != any_owner ? found == owner : tier_of_owner_[number(found)] == tier) return slot;
     }
     return oldest;
   }

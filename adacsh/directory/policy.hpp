@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <vector>
 
 #include "adacsh/directory/replacement.hpp"
@@ -48,9 +47,9 @@ class Policy {
   virtual void admit(Tier tier, Slot slot) = 0;
   /// A hit. Under load a few go unreported.
   virtual void touch(Tier tier, Slot slot) = 0;
-  /// The slot to evict next, of `owner` if one is given; `no_slot` only if there is none. It stays
-  /// until `remove`. Amortised O(1).
-  virtual Slot victim(Tier tier, std::optional<Owner> owner) = 0;
+  /// The slot to evict next, of `owner` unless that is `any_owner`; `no_slot` only if there is
+  /// none. It stays until `remove`. Amortised O(1).
+  virtual Slot victim(Tier tier, Owner owner) = 0;
   virtual void remove(Tier tier, Slot slot, Departure departure) = 0;
 
   /// What it keeps beside the slot table.

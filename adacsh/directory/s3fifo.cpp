@@ -65,7 +65,7 @@ class S3Fifo final : public Policy {
     if (uses(slot) < max_uses) slots_.set_marks(slot, slots_.marks(slot) + 1);
   }
 
-  Slot victim(Tier tier, std::optional<Owner> owner) override {
+  Slot victim(Tier tier, Owner owner) override {
     auto& [small, main] = queues_[tier];
     for (;;) {
       const Slot young = small.oldest(slots_, owner);

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <vector>
 
 #include "adacsh/directory/slot_table.hpp"
@@ -17,8 +16,8 @@ class SlotQueue {
 
   /// The oldest slot, or the oldest of `owner`; `no_slot` if there is none. Amortised O(1): the
   /// search for an owner goes on where it last stopped.
-  Slot oldest(const SlotTable& slots, std::optional<Owner> owner = {}) {
-    return owner ? oldest_of(slots, *owner) : oldest_;
+  Slot oldest(const SlotTable& slots, Owner owner = any_owner) {
+    return owner != any_owner ? oldest_of(slots, owner) : oldest_;
   }
 
   void push(SlotTable& slots, Slot slot) {

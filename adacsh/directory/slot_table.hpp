@@ -18,6 +18,7 @@ enum class Owner : std::uint32_t {};
 
 inline constexpr std::uint32_t max_slots = (1U << 28) - 1;
 inline constexpr Slot no_slot{max_slots};
+inline constexpr Owner any_owner{~0U};
 
 constexpr std::uint32_t number(Slot slot) { return std::to_underlying(slot); }
 constexpr std::uint64_t number(Key key) { return std::to_underlying(key); }
@@ -66,23 +67,27 @@ class SlotTable {
   void hide(Slot slot) { store(slot, std::to_underlying(label(slot)) & ~visible_bit); }
   void reveal(Slot slot) { store(slot, std::to_underlying(label(slot)) | visible_bit); }
 
-  Slot older(Slot slot) const { return link(at(slot).older, is_long() ? tops(slot).older : 0); }
-  Slot newer(Slot slot) const { return link(at(slot).newer, is_long() ? tops(slot).newer : 0); }
+  Slot older(Slot slot) const {
+    return link(get(slot, older_field), is_long() ? tops(slot).older : 0);
+  }
+  Slot newer(Slot slot) const {
+    return link(get(slot, newer_field), is_long() ? tops(slot).newer : 0);
+  }
   void set_older(Slot slot, Slot older) {
-    at(slot).older = stored(older) & short_link_mask;
+    set(slot, older_field, stored(older));
     if (is_long()) tops(slot).older = stored(older) >> short_link_bits & 15U;
   }
   void set_newer(Slot slot, Slot newer) {
-    at(slot).newer = stored(newer) & short_link_mask;
+    set(slot, newer_field, stored(newer));
     if (is_long()) tops(slot).newer = stored(newer) >> short_link_bits & 15U;
   }
 
-  Place place(Slot slot) const { return static_cast<Place>(at(slot).place); }
-  void set_place(Slot slot, Place place) { at(slot).place = std::to_underlying(place) & 3U; }
+  Place place(Slot slot) const { return static_cast<Place>(get(slot, place_field)); }
+  void set_place(Slot slot, Place place) { set(slot, place_field, std::to_underlying(place)); }
 
   /// Fourteen bits that belong to the replacement policy.
-  unsigned marks(Slot slot) const { return at(slot).marks; }
-  void set_marks(Slot slot, unsigned marks) { at(slot).marks = marks & 0x3fffU; }
+  unsigned marks(Slot slot) const { return get(slot, marks_field); }
+  void set_marks(Slot slot, unsigned marks) { set(slot, marks_field, marks); }
 
   void prefetch(Slot slot) const { __builtin_prefetch(&at(slot)); }
 
@@ -109,9 +114,25 @@ class SlotTable {
 
   struct Record {
     std::uint64_t label;
-    std::uint64_t older : short_link_bits, newer : short_link_bits, place : 2, marks : 14;
+    std::uint64_t fields;
   };
   static_assert(sizeof(Record) == 16);
+
+  // Not bit-fields: those are stored in pieces, and a load of the whole word must wait for them.
+  struct Field {
+    unsigned shift;
+    std::uint64_t mask;
+  };
+  static constexpr Field older_field{0, short_link_mask},
+      newer_field{short_link_bits, short_link_mask}, place_field{48, 3}, marks_field{50, 0x3fff};
+
+  std::uint32_t get(Slot slot, Field field) const {
+    return static_cast<std::uint32_t>(at(slot).fields >> field.shift & field.mask);
+  }
+  void set(Slot slot, Field field, std::uint32_t value) {
+    std::uint64_t& fields = at(slot).fields;
+    fields = (fields & ~(field.mask << field.shift)) | (value & field.mask) << field.shift;
+  }
 
   /// The bits of a slot's links that only a very large table needs.
   struct LinkTops {

@@ -77,9 +77,9 @@ class Adaptive final : public Policy {
     }
   }
 
-  Slot victim(Tier tier, std::optional<Owner> owner) override {
-    return owner ? queues_[tier].cheapest_of(slots_, *owner, model_, now_)
-                 : queues_[tier].cheapest(slots_, model_, now_);
+  Slot victim(Tier tier, Owner owner) override {
+    return owner != any_owner ? queues_[tier].cheapest_of(slots_, owner, model_, now_)
+                              : queues_[tier].cheapest(slots_, model_, now_);
   }
 
   void remove(Tier tier, Slot slot, Departure departure) override {

@@ -9,7 +9,8 @@
 
 namespace adacsh::adaptive {
 
-/// A queue for each kind of block, and what the oldest of each is worth.
+/// A queue for each kind of block, and what the cheaper end of each is worth. That is mostly the
+/// old end, but in a loop the newest block is the furthest from its next use.
 class RankedQueues {
  public:
   void push(SlotTable& slots, Slot slot, Stamp stamp) {
@@ -25,45 +26,60 @@ class RankedQueues {
     queues_[Stamp::unpack(slots.marks(slot)).kind].remove(slots, slot);
   }
 
-  /// Of the queues' oldest blocks, the one that is worth least; `no_slot` if there is none.
+  /// Of the blocks at the ends of the queues, the one that is worth least; `no_slot` if there is
+  /// none.
   Slot cheapest(const SlotTable& slots, const ReuseModel& model, unsigned now) {
+    const Appraiser appraise{slots, model, now};
+    const auto rank = [&](unsigned kind) {
+      const Offer offer =
+          std::min(appraise(queues_[kind].oldest(slots)), appraise(queues_[kind].newest()));
+      worth_[kind] = offer.worth;
+      return offer.slot;
+    };
     if (ranked_at_ != now) {
       ranked_at_ = now;
       runner_up_ = -1;
-      for (unsigned kind = 0; kind < kinds; ++kind)
-        worth_[kind] = worth_of(slots, queues_[kind].oldest(slots), model, now);
+      for (unsigned kind = 0; kind < kinds; ++kind) rank(kind);
     }
     // The noted worths may be out of date, so only one that has just been checked can win.
-    for (;;) {
-      const Slot oldest = queues_[leader_].oldest(slots);
-      worth_[leader_] = worth_of(slots, oldest, model, now);
-      if (worth_[leader_] <= runner_up_) return oldest;
-      find_leader();
+    for (;; find_leader()) {
+      const Slot slot = rank(leader_);
+      if (worth_[leader_] <= runner_up_) return slot;
     }
   }
 
-  /// The same among the oldest blocks of `owner`.
+  /// The same among the blocks of `owner`.
   Slot cheapest_of(const SlotTable& slots, Owner owner, const ReuseModel& model, unsigned now) {
-    Slot cheapest = no_slot;
-    float least = no_block;
+    const Appraiser appraise{slots, model, now};
+    Offer cheapest;
     for (SlotQueue& queue : queues_) {
-      const Slot oldest = queue.oldest(slots, owner);
-      if (const float worth = worth_of(slots, oldest, model, now); worth < least) {
-        least = worth;
-        cheapest = oldest;
-      }
+      if (queue.size() == 0) continue;
+      cheapest = std::min(cheapest, appraise(queue.oldest(slots, owner)));
+      if (slots.owner(queue.newest()) == owner)
+        cheapest = std::min(cheapest, appraise(queue.newest()));
     }
-    return cheapest;
+    return cheapest.slot;
   }
 
  private:
   static constexpr float no_block = std::numeric_limits<float>::max();
 
-  static float worth_of(const SlotTable& slots, Slot slot, const ReuseModel& model, unsigned now) {
-    if (slot == no_slot) return no_block;
-    const Stamp stamp = Stamp::unpack(slots.marks(slot));
-    return model.worth(stamp.kind, stamp.age(now));
-  }
+  struct Offer {
+    Slot slot = no_slot;
+    float worth = no_block;
+    bool operator<(const Offer& other) const { return worth < other.worth; }
+  };
+  struct Appraiser {
+    const SlotTable& slots;
+    const ReuseModel& model;
+    unsigned now;
+
+    Offer operator()(Slot slot) const {
+      if (slot == no_slot) return {};
+      const Stamp stamp = Stamp::unpack(slots.marks(slot));
+      return {slot, model.worth(stamp.kind, stamp.age(now))};
+    }
+  };
 
   void find_leader() {
     float least = runner_up_ = no_block;
