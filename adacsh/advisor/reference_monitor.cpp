@@ -7,7 +7,7 @@ constexpr std::uint32_t monitor_samples = 8192;
 // A few hot blocks would never fill the sample, and every hit would pay for it. So the sample is
 // also halved after so many hits, until it is at the level where the cost no longer shows.
 constexpr std::uint32_t hits_per_level = 1 << 17;
-constexpr unsigned cheap_level = 6;
+constexpr unsigned cheap_level = 7;
 
 }  // namespace
 
