@@ -55,6 +55,8 @@ if(ADACSH_TESTS)
 
   adacsh_tests(system/remote adacsh_system_support adacsh_frontends)
   add_subdirectory(system/remote)
+
+  adacsh_tests(system/replay adacsh_system_support)
 endif()
 
 if(ADACSH_BENCHMARKS)

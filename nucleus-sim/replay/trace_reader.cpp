@@ -1,6 +1,7 @@
 #include "nucleus-sim/replay/trace_reader.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 
 #include <fmt/core.h>
@@ -24,6 +25,13 @@ std::string_view take_trace_line(std::string_view& text) {
   return line;
 }
 
+/// A spreadsheet's mark for a cell that it could not work out is no comment.
+bool is_trace_comment(std::string_view line) {
+  constexpr std::array faults{"#N/A", "#REF!", "#VALUE!", "#NUM!", "#DIV/0!", "#NAME?"};
+  const auto leads = [&](const char* fault) { return line.starts_with(fault); };
+  return line.starts_with('#') && std::ranges::none_of(faults, leads);
+}
+
 /// Empty for a line that says nothing, such as those that spreadsheets add.
 std::string_view content_of(std::string_view line) {
   if (line.starts_with("\xef\xbb\xbf")) line.remove_prefix(3);
@@ -31,7 +39,8 @@ std::string_view content_of(std::string_view line) {
     return c == ' ' || c == '\t' || c == ',' || c == ';' || c == '\x1a';
   };
   const auto* const first = std::ranges::find_if_not(line, is_filler);
-  if (first == line.end() || *first == '#' || line.starts_with("sep=")) return {};
+  if (first == line.end() || is_trace_comment({first, line.end()}) || line.starts_with("sep="))
+    return {};
   while (line.back() == ' ') line.remove_suffix(1);
   return line;
 }

@@ -7,3 +7,6 @@ target_link_libraries(bench_hit PRIVATE adacsh_spaces benchmark::benchmark ${ROC
 add_subdirectory(serve)
 add_executable(bench_engine engine/main.cpp engine/drain.cpp engine/recovery.cpp engine/requests.cpp)
 target_link_libraries(bench_engine PRIVATE adacsh_core)
+
+add_executable(bench_policy policy.cpp)
+target_link_libraries(bench_policy PRIVATE adacsh_nucleus)

@@ -89,7 +89,7 @@ TEST_CASE_FIXTURE(FileRig, "extents are learnt at a file's first use, and follow
   CHECK(statistics().files[0].extents.empty());
   hits(first_blocks(1, 10));
   CHECK(statistics().files[0].extents.size() == 2);
-  CHECK(catalog->extent_requests == 1);
+  CHECK(catalog->extent_requests == 2);  // For the cache, and for the miss curves.
 
   catalog->set(1, {up_to(data(151), 180)});
   catalog->set(2, {up_to(data(1), 60)});

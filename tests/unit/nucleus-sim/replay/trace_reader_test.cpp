@@ -1,0 +1,131 @@
+#include "nucleus-sim/replay/trace_reader.hpp"
+
+#include "tests/support/check.hpp"
+#include "tests/support/check_text.hpp"
+#include "tests/support/temp_dir.hpp"
+
+namespace adacsh::test {
+namespace {
+
+/// The references as "block" or "file:block", with a blank after each; or else the error.
+std::string references_in(std::string_view trace, std::uint32_t block_bytes = 4096) {
+  const TempDir dir;
+  auto reader = sim::TraceReader::open(dir.write("trace", trace), block_bytes);
+  if (!reader) return reader.error().text;
+  std::string text;
+  for (;;) {
+    const auto keys = reader->next();
+    if (!keys) return keys.error().text;
+    if (keys->empty()) return text;
+    for (const Key key : *keys) {
+      if (sim::component_of(key) == Component::asso) text += 'A';
+      if (sim::file_of(key) != FileNumber{1})
+        text += std::to_string(number(sim::file_of(key))) + ':';
+      text += std::to_string(number(key) & sim::max_trace_block) + ' ';
+    }
+  }
+}
+
+std::string widened(std::string_view text, bool big_endian) {
+  std::string units;
+  for (const char c : text) units += big_endian ? std::string{'\0', c} : std::string{c, '\0'};
+  return units;
+}
+
+}  // namespace
+
+TEST_CASE("a CSV trace is read as people and spreadsheets save it") {
+  const std::string plain = "op,block,count\nR,5,2\nW,0,1\n";
+  for (const std::string& trace : std::vector<std::string>{
+           plain, "R,5,2\nw,0,1", "\xef\xbb\xbfOP,Block,COUNT\r\nread,5,2\r\nWrite,0,1\r\n\x1a",
+           "op,block,count\rR,5,2\r\rW,0,1\r", "sep=;\nop;block;count;\nR;5;2;\n;;;\nW;0;1;\n",
+           "# a day\n\"op\",\"block\",\"count\"\n\"R\", 5 , \"2\"\nR,9,0\nop,block,count\nW,0,1\n",
+           "count\tnote\tblock\top\n2\t\t5\tR\n1\t\"a\tb\"\t0\tW\n", "op,block\nR,5\nR,6\nW,0\n",
+           "\xff\xfe" + widened(plain, false), widened(plain, false), widened(plain, true)}) {
+    CHECK(references_in(trace) == "5 6 0 ");
+  }
+}
+
+TEST_CASE("a recorded trace keeps components and files apart") {
+  CHECK(references_in(
+            "op,block,count,component,file,block_bytes\nR,7,1,ASSO,,2544\nR,7,1,DATA,3,5064\n") ==
+        "A0:7 3:7 ");
+}
+
+TEST_CASE("an ARC list gives runs of blocks") {
+  CHECK(references_in("10 3 0 0\n 4 1 0 1\n") == "10 11 12 4 ");
+}
+
+TEST_CASE("an MSR trace gives every block that a request touches, by disk") {
+  const std::string trace =
+      "128166372003061629,hm,1,Read,4095,2,1331\n128166372016382155,hm,0,Write,8192,4096,41\n";
+  CHECK(references_in(trace) == "0 1 2:2 ");
+  CHECK(references_in("Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime\n" + trace,
+                      8192) == "0 2:1 ");
+}
+
+TEST_CASE("a request in blkparse text counts once") {
+  const std::string issued =
+      "  8,0    1        4     0.000002000   697  D  WS 16 + 16 [db writer]\n"
+      "  8,0    1        5     0.000090000     0  C  WS 16 + 16 [0]\n";
+  CHECK(references_in("Input file sda.blktrace.0 added\n"
+                      "  8,0    1        1     0.000000000   697  A  WS 16 + 16 <- (8,1) 0\n"
+                      "  8,0    1        2     0.000000500   697  Q  WS 16 + 16 [db writer]\n"
+                      "  8,0    1        3     0.000001000   697  P   N [db writer]\n" +
+                      issued +
+                      "  8,0    1        0     0.000091000     0  m   N cfq697 complete\n"
+                      "  8,0    0        1     0.100000000   697  Q FWS [db writer]\n"
+                      "  8,0    0        2     0.200000000   698  Q   D 800 + 80 [fstrim]\n"
+                      "259,16   0        3     0.300000000   699  Q  RA 7 + 1 [cat]\n"
+                      "CPU0 (8,0):\n Reads Queued:           1,        0KiB\n\n"
+                      "Throughput (R/W): 0KiB/s / 0KiB/s\nSkips: 0 forward (0 -   0.0%)\n") ==
+        "2 3 2:0 ");
+  CHECK(references_in(issued) == "2 3 ");
+}
+
+TEST_CASE("fio logs of versions 2 and 3 give their reads and writes") {
+  CHECK(references_in("fio version 2 iolog\n/a b add\n/a b open\n/a b read 4096 8192\n"
+                      "/a b wait 500 0\n/c write 0 512\n/c trim 0 4096\n/c close\n") == "1 2 2:0 ");
+  CHECK(references_in("fio version 3 iolog\n17 /a add\n90 /a read 4096 4096\n95 /a sync 0 0\n99 /a "
+                      "write 0 1\n") == "1 0 ");
+}
+
+TEST_CASE("a bad line is named, with its fault") {
+  for (const auto& [trace, fault] : std::vector<std::pair<std::string, std::string>>{
+           {"op,block,count\r\n\r\nR,1,1\r\nR,x\x1b,1\r\n", "line 4: the block 'x\uFFFD' must be"},
+           {"R,1,1\nX,1,1\n", "line 2: the operation 'X'"},
+           {"R,1,1\n#N/A,1,1\n", "line 2: the operation '#N/A'"},
+           {"R,1,1\nR,1\n", "line 2: the count is missing"},
+           {"R,1,1\nR,1,234,1\n", "line 2: it has 4 fields"},
+           {"R,-1,1\n", "line 1: the block '-1'"},
+           {"R,99999999999999999999,1\n", "over the limit"},
+           {"R,281474976710655,2\n", "past block 281474976710655"},
+           {"R,1,99999999999\n", "over the limit of 16777216"},
+           {"1,hm,0,Read,18446744073709551615,18446744073709551615,1\n", "over the limit"},
+           {"1 1 0 0\n2 1 0\n", "line 2: it has 3 fields"},
+           {"8,0 0 1 0.0 1 Q R 8 + 8 [a]\n8,0 0 2 0.1 1 Q R 16 +\n", "line 2: 'sector + count'"},
+           {"8,0 0 1 0.0 1 Q R 8 + 8 [a]\nrubbish\n", "line 2: it is no event"},
+           {"fio version 9 iolog\n", "line 1: only versions 2 and 3"},
+           {"fio version 2 iolog\n/a read 0\n", "line 2: it needs a file"},
+           {"R,1,1\n" + std::string(1 << 20, '7'), "line 2: it is longer than 8192"},
+           {"\nhello\n", "line 2: the format is unknown"},
+           {std::string("\7tae\0\0\0\1", 8), "it is not text"},
+           {"BZh91AY", "unpack it into a pipe"},
+           {"op,block,count\n", "no read and no write"},
+           {"", "it is empty"}}) {
+    CHECK_HAS(references_in(trace), fault);
+  }
+}
+
+TEST_CASE("lines and requests carry on across the reader's buffers") {
+  std::string trace = "R,0,10000\r\n";
+  std::string expected;
+  for (int block = 0; block < 40'000; ++block) {
+    if (block >= 10'000) trace += "R," + std::to_string(block) + ",1\r\n";
+    expected += std::to_string(block) + ' ';
+  }
+  CHECK((references_in(trace) == expected));
+  CHECK_HAS(references_in(trace + "?"), "line 30002:");
+}
+
+}  // namespace adacsh::test
