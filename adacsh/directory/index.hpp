@@ -57,6 +57,8 @@ class Index {
   void prefetch(Key key) const {
     if (buckets_.size() == 0) return;
     for (const Bucket* bucket : probe_for(key).buckets) __builtin_prefetch(bucket);
+    // g++ takes a function that only prefetches for one with no effect, and drops its calls.
+    __asm__ volatile("");
   }
 
   std::uint64_t memory_bytes() const { return buckets_.size_bytes(); }

@@ -23,11 +23,13 @@ class History {
   /// Forgets everything. Without memory it stays empty.
   void reset(std::uint64_t bytes) {
     rows_ = PageArray<Row>::allocate(bytes / sizeof(Row) + 1).value_or(PageArray<Row>());
+    empty_ = true;
   }
 
   /// `hash` is a scrambled key.
   void remember(std::uint64_t hash, Past past, unsigned now) {
     if (rows_.size() == 0) return;
+    empty_ = false;
     Row& row = row_of(hash);
     int least = 1 << 30;
     for (int at = 0; at < row_size; ++at) {
@@ -43,7 +45,7 @@ class History {
 
   /// Finds a block's past, and forgets it.
   std::optional<Past> take(std::uint64_t hash, unsigned now) {
-    if (rows_.size() == 0) return std::nullopt;
+    if (empty_) return std::nullopt;
     const unsigned sought = fingerprint(hash);
     for (std::uint16_t& entry : row_of(hash)) {
       if (entry >> 8U != sought) continue;
@@ -78,6 +80,7 @@ class History {
   }
 
   PageArray<Row> rows_;
+  bool empty_ = true;  ///< Spares a cache that is being filled a random read for each block.
 };
 
 }  // namespace adacsh::adaptive
