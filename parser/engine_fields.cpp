@@ -97,7 +97,9 @@ Field sequential_cutoff() {
     return Shown{text, text};
   };
   return {"always, full or never; a size to 4G, which means always; or both, as full:1M",
-          vocabulary_of(all_cutoff_policies).texts(), set, show};
+          {"always:4M", "full:1M", "never:1M"},
+          set,
+          show};
 }
 
 Field volume_cutoff() {
@@ -106,7 +108,8 @@ Field volume_cutoff() {
     for (const auto& [volume, cutoff] : settings.tuning.engine.admission.volume_cutoffs) {
       items.push_back(fmt::format("{}:{}", number(volume), cutoff_text(cutoff)));
     }
-    return Shown{items, items.empty() ? "-" : fmt::format("{}", fmt::join(items, "/"))};
+    if (items.empty()) return Shown{{}, "-"};
+    return Shown{items, fmt::format("{}", fmt::join(items, "/"))};
   };
   return {"a volume number, a colon, and a sequential_cutoff or default; several joined by /",
           {},
