@@ -20,7 +20,7 @@ class RecencyStack {
 
   /// Allocates only if the stack has never been as high.
   void push(Item item, Places places) {
-    if (end_ == items_.size() || 2 * size_ >= items_.size()) compact(places);
+    if (end_ == items_.size() || size_ >= items_.size() / 2) compact(places);
     places[item] = static_cast<std::uint16_t>(end_);
     items_[end_] = item;
     taken_[end_ / 64] |= std::uint64_t{1} << end_ % 64;

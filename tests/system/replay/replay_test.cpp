@@ -104,7 +104,8 @@ TEST_CASE("the page stands alone, and keeps names as text") {
       dir.write("<b>&.log", "fio version 2 iolog\n" +
                                 rounds_of(3, "<script> read 0 409600\nlog write 0 8192\n"));
   must_run(adacsh_command({"advise", trace, "--html", dir / "page"}));
-  const std::string page = read_whole_file(dir / "page");
+  const std::string html = read_whole_file(dir / "page");
+  const std::string_view page = html;
   for (const char* part :
        {"<svg", "ADARUN CDATAMAXS=512K", "&#60;script&#62;", "&#60;b&#62;&#38;.log"})
     CHECK_HAS(page, part);
