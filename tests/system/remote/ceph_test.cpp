@@ -82,7 +82,7 @@ void check_broken_lock(const CephCluster& ceph) {
   Server first(volume, on_host("one"));
   const auto client = client_of(first.uri());
   CHECK(read_text(*client, mib) == block_of(0));
-  first.program().signal(SIGSTOP);
+  freeze(first.program());
 
   const auto lock = nlohmann::json::parse(ceph.rbd({"lock", "ls", "pool/taken", "--format=json"}));
   ceph.rbd({"lock", "rm", "pool/taken", lock[0]["id"], lock[0]["locker"]});
@@ -147,7 +147,7 @@ void check_hung_cluster(CephCluster& ceph) {
                  "--set", "origin_reconnect_time=0"});
   const auto client = client_of(server.uri());
   CHECK(read_text(*client, mib) == block_of(0));
-  ceph.osd().signal(SIGSTOP);
+  freeze(ceph.osd());
   CHECK(must_fail(write_block(*client, 2 * mib, 'a')).code == EIO);
   CHECK(read_text(*client, mib) == block_of(0));
   ceph.osd().signal(SIGCONT);
@@ -157,7 +157,7 @@ void check_hung_cluster(CephCluster& ceph) {
   CHECK(ceph.rbd({"export", "pool/hung", "-"}).substr(2 * mib, 4096) == block_of('b'));
 
   // The end does not hang on the cluster.
-  ceph.osd().signal(SIGSTOP);
+  freeze(ceph.osd());
   server.stop();
   ceph.osd().signal(SIGCONT);
 }

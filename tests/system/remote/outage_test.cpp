@@ -75,7 +75,7 @@ TEST_CASE(
   SUBCASE("hung") {
     hung = true;
     cause = "no answer in 1 s";
-    far.program().signal(SIGSTOP);
+    freeze(far.program());
   }
   auto miss = std::async(std::launch::async, [&] { return try_read(*client, 3 * mib); });
   server.program().wait_for_message(cause + "; requests wait for up to 1 s");

@@ -2,6 +2,7 @@
 
 #include <netinet/in.h>
 #include <sys/socket.h>
+#include <sys/wait.h>
 
 namespace adacsh::test {
 
@@ -47,6 +48,13 @@ Result<> write_block(Device& device, std::uint64_t offset, char letter) {
 }
 
 std::string block_of(char letter) { return std::string(4096, letter); }
+
+void freeze(Program& program) {
+  program.signal(SIGSTOP);
+  siginfo_t stopped{};
+  REQUIRE(::waitid(P_PID, program.id(), &stopped, WSTOPPED | WEXITED | WNOWAIT) == 0);
+  REQUIRE(stopped.si_code == CLD_STOPPED);
+}
 
 Arguments joined(Arguments first, const Arguments& second) {
   first.insert(first.end(), second.begin(), second.end());

@@ -25,6 +25,9 @@ Result<> try_read(Device& device, std::uint64_t offset);
 Result<> write_block(Device& device, std::uint64_t offset, char letter);
 std::string block_of(char letter);
 
+/// Sends SIGSTOP, and waits until every thread has stopped.
+void freeze(Program& program);
+
 Arguments joined(Arguments first, const Arguments& second);
 
 /// Formats a cache device, and returns its path.
