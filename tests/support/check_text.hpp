@@ -10,7 +10,8 @@
 
 #define ADACSH_CHECK_PART(text, part, wanted)                  \
   do {                                                         \
-    const std::string whole_text{text}, sought_part{part};     \
+    const auto& whole_text = std::string{text};                \
+    const auto& sought_part = std::string{part};               \
     INFO("looking for '", sought_part, "' in:\n", whole_text); \
     CHECK(whole_text.contains(sought_part) == (wanted));       \
   } while (false)
