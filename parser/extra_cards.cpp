@@ -92,8 +92,15 @@ Result<std::vector<ExtraCard>> ram_cards_for_database(std::uint64_t bytes) {
                   size_text((layout.steps - asso_steps) * layout.step_bytes)));
 }
 
-Result<std::vector<ExtraCard>> ram_cards_for_volumes(std::uint64_t bytes, FileNumber last_volume) {
-  const RamLayout layout = ADACSH_TRY(lay_out_ram(bytes, min_unit_bytes));
+Result<std::vector<ExtraCard>> ram_cards_for_volumes(std::uint64_t bytes, FileNumber last_volume,
+                                                     bool kept) {
+  RamLayout layout = ADACSH_TRY(lay_out_ram(bytes, min_unit_bytes));
+  if (kept) layout.space = SpaceType::dataspace;
+  if (kept && layout.steps * layout.step_bytes > max_31_bit_area_bytes) {
+    return fail(
+        ERANGE,
+        "--ram: that is more than a data space holds; with dataspace_name give at most 32752M");
+  }
   return ram_cards(
       layout, fmt::format("CFILE=(1-{},1,DATA,{})", number(last_volume), name_of(layout.space)),
       "CDATAMAXS=" + size_text(layout.steps * layout.step_bytes));

@@ -33,6 +33,8 @@ Result<std::vector<ExtraCard>> ram_cards_for_database(std::uint64_t bytes);
 
 /// The same over served volumes, which are the files 1 to `last_volume` and have only Data
 /// Storage: one CFILE of class 1, so that they share all of `bytes` and each has its statistics.
-Result<std::vector<ExtraCard>> ram_cards_for_volumes(std::uint64_t bytes, FileNumber last_volume);
+/// With `kept` the space is DATASPACE, the only one that can outlive the process.
+Result<std::vector<ExtraCard>> ram_cards_for_volumes(std::uint64_t bytes, FileNumber last_volume,
+                                                     bool kept = false);
 
 }  // namespace adacsh::parser

@@ -149,6 +149,12 @@ Field flag(Slot slot) {
                 {{{"yes", 1}, {"no", 0}}, {{"true", 1}, {"false", 0}, {"on", 1}, {"off", 0}}});
 }
 
+Field name(TextSlot slot) {
+  Field field = path(slot);
+  field.values = "a name";
+  return field;
+}
+
 Field path(TextSlot slot) {
   const auto set = [slot](Settings& settings, std::string_view text) -> Result<> {
     if (text.size() >= PATH_MAX || text.contains('\0')) {

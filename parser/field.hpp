@@ -57,5 +57,8 @@ Field flag(Slot slot);
 /// Any text that can name a file.
 Field path(TextSlot slot);
 
+/// Any text; its user checks it.
+Field name(TextSlot slot);
+
 }  // namespace field
 }  // namespace adacsh::parser

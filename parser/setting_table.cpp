@@ -81,6 +81,7 @@ std::span<const Setting> setting_table() {
     {"replacement", live, choice(ADACSH_AT(tuning.replacement), all_replacements), "Which Associator or Data Storage block makes room; auto goes by the placement"},
     {"placement", live, choice(ADACSH_AT(tuning.placement), all_placements), "Cache a block when the buffer pool evicts it, or when it is read; auto is victim under a buffer pool"},
     {"hiperspace_dir", fixed, path(ADACSH_AT(hiperspace_dir)), "Where HIPERSPACE areas have their files; without it $TMPDIR, or else /var/tmp"},
+    {"dataspace_name", fixed, name(ADACSH_AT(dataspace_name)), "Keep served volumes' DATASPACE blocks under this name, for a warm restart"},
     {"direct_io", fixed, flag(ADACSH_AT(direct_io)), "Open data sets with O_DIRECT, past the page cache"},
     {"origin_timeout", fixed, duration(ADACSH_AT(origin_timeout), 1s, 24h), "How long an NBD or Ceph origin may take to answer before its connection counts as lost"},
     {"origin_reconnect_time", fixed, duration(ADACSH_AT(origin_reconnect_time), 0s, 24h), "How long requests wait for a lost NBD or Ceph origin before they fail"},

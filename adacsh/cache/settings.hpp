@@ -120,6 +120,8 @@ struct Settings {
   NucleusSettings nucleus;
   /// Where HIPERSPACE areas have their files. Empty: $TMPDIR, or else /var/tmp.
   std::string hiperspace_dir;
+  /// If not empty, served volumes keep their DATASPACE areas under this name for the next start.
+  std::string dataspace_name;
   /// Whether data sets are opened with O_DIRECT.
   bool direct_io = true;
   /// How long a remote origin may take to answer, before its connection counts as lost.

@@ -13,6 +13,7 @@
 #include "frontends/supervisor/supervisor.hpp"
 #include "nucleus-sim/nucleus.hpp"
 #include "operator/help.hpp"
+#include "parser/effective.hpp"
 #include "spaces/registry.hpp"
 
 namespace adacsh::cli {
@@ -111,6 +112,17 @@ Result<std::unique_ptr<EngineService>> stack_on_engine(std::span<sim::OpenDataSe
   return service;
 }
 
+void warn_of_unused_settings(Supervisor& supervisor) {
+  for (const parser::EffectiveValue& value : parser::effective_values(supervisor.settings())) {
+    if (!value.is_default && (value.name == "block_size" || value.name == "blocks_per_track" ||
+                              value.name == "dataspace_name")) {
+      supervisor.journal().say(
+          opr::Message::setting_unused,
+          fmt::format("{} is for served volumes, and has no effect here", value.name));
+    }
+  }
+}
+
 Result<Exit> run_nucleus(const RunOptions& options, opr::Format format) {
   if (options.session.deck == "-" && options.script == "-") {
     return fail(wrong_usage_code, "the deck and the script cannot both be standard input");
@@ -140,6 +152,7 @@ Result<Exit> run_nucleus(const RunOptions& options, opr::Format format) {
                                     [&] { nucleus->stop(sim::Stop::immediate); });
 
   const auto work = [&](const opr::Dispatcher& dispatcher) -> Result<> {
+    warn_of_unused_settings(*supervisor);
     if (nucleus->restarted()) {
       supervisor->journal().say(opr::Message::restarted,
                                 "the last session of this database did not end in good order");

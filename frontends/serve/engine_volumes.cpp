@@ -23,6 +23,7 @@ Result<VolumeDefinition> EngineVolumes::define(VolumeSpec volume) {
   std::shared_ptr<Origin> origin =
       ADACSH_TRY(open_origin(volume, supervisor_.settings(), options_.session.force,
                              remote::news_to(supervisor_.journal(), taken)));
+  if (warm_ != nullptr) warm_->watch(volume.name, origin);
   return VolumeDefinition{volume.name, std::move(origin)};
 }
 
@@ -41,8 +42,9 @@ Result<> EngineVolumes::open_all() {
 Result<std::shared_ptr<Device>> EngineVolumes::open(const VolumeSpec& volume) {
   Engine& engine = service_->engine();
   if (!numbers_.contains(volume.name)) {
-    const VolumeNumber number = ADACSH_TRY(engine.add_volume(ADACSH_TRY(define(volume))));
-    numbers_[volume.name] = number;
+    const Result<VolumeNumber> number = engine.add_volume(ADACSH_TRY(define(volume)));
+    if (!number && warm_ != nullptr) warm_->forget(volume.name);
+    numbers_[volume.name] = ADACSH_TRY(number);
   }
   return engine.volume(numbers_[volume.name]);
 }
@@ -51,6 +53,7 @@ Result<> EngineVolumes::release(const std::string& name) {
   Engine& engine = service_->engine();
   const VolumeNumber number = numbers_.extract(name).mapped();
   taken_.erase(name);
+  if (warm_ != nullptr) warm_->forget(name);
   const auto drained = engine.remove_volume(number, DirtyData::drain, supervisor_.end_token());
   if (drained) return {};
   if (engine.volume(number)) std::ignore = engine.remove_volume(number, DirtyData::keep);

@@ -6,6 +6,7 @@
 
 #include "frontends/device/engine_service.hpp"
 #include "frontends/serve/options.hpp"
+#include "frontends/warm/warm_restart.hpp"
 
 namespace adacsh::serve {
 
@@ -15,6 +16,8 @@ class EngineVolumes {
   EngineVolumes(const Options& options, cli::Supervisor& supervisor)
       : options_(options), supervisor_(supervisor) {}
 
+  /// Tells `warm` of each origin that is opened or closed from now on.
+  void report_to(warm::WarmRestart& warm) { warm_ = &warm; }
   /// Starts the engine with the volumes of the command line, which it must see together.
   Result<> open_all();
   cli::EngineService& service() const { return *service_; }
@@ -31,6 +34,7 @@ class EngineVolumes {
 
   const Options& options_;
   cli::Supervisor& supervisor_;
+  warm::WarmRestart* warm_ = nullptr;
   std::unique_ptr<cli::EngineService> service_;
   std::map<std::string, VolumeNumber> numbers_;
   std::map<std::string, std::stop_source> taken_;

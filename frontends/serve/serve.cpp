@@ -28,14 +28,28 @@ void prepare_to_serve_blocks() {
   ::setrlimit(RLIMIT_NOFILE, &files);
 }
 
-Result<parser::DeckOptions> implied_cards(const Options& options) {
+Result<parser::DeckOptions> implied_cards(const Options& options, bool kept) {
   parser::DeckOptions implied{.cache_by_default = true};
   if (options.session.ram_bytes) {
     const auto last = std::min<std::size_t>(options.volumes.size(), number(max_file_number));
-    implied.extra_cards = ADACSH_TRY(
-        parser::ram_cards_for_volumes(*options.session.ram_bytes, static_cast<FileNumber>(last)));
+    implied.extra_cards = ADACSH_TRY(parser::ram_cards_for_volumes(
+        *options.session.ram_bytes, static_cast<FileNumber>(last), kept));
   }
   return implied;
+}
+
+/// Only the deck tells whether `--ram` is to be kept, and so which cards it stands for.
+Result<parser::Deck> load_deck_with(const Options& options, parser::DeckOptions& implied) {
+  implied = ADACSH_TRY(implied_cards(options, false));
+  parser::Deck deck = ADACSH_TRY(cli::load_deck(options.session, implied));
+  if (deck.settings.dataspace_name.empty() || !options.session.ram_bytes) return deck;
+
+  implied = ADACSH_TRY(implied_cards(options, true));
+  std::ranges::copy(implied.extra_cards, deck.extra_cards.begin());
+  parser::DeckOptions all = implied;
+  all.extra_cards = deck.extra_cards;
+  deck.settings = ADACSH_TRY(parser::parse_deck(deck.text, deck.name, all)).settings;
+  return deck;
 }
 
 /// `--ram` caches everything, so a volume that is added later gets what it gives the first.
@@ -57,9 +71,15 @@ class Service {
 
   Result<> open_volumes(std::optional<FileDefinition> default_definition) {
     const Settings& settings = supervisor_.settings();
+    SpaceRegistry registry(settings);
+    if (!settings.dataspace_name.empty()) {
+      const auto kept = ADACSH_TRY(spaces::KeptDataspace::open(settings.dataspace_name));
+      registry.put(SpaceType::dataspace, kept);
+      origins_.report_to(warm_.emplace(kept, journal_, options_.session.force));
+    }
     ADACSH_TRY(origins_.open_all());
     session_ = ADACSH_TRY(Session::open(settings, {.geometry = {.data = settings.volume_geometry},
-                                                   .spaces = SpaceRegistry(settings).provider(),
+                                                   .spaces = registry.provider(),
                                                    .on_event = supervisor_.event_sink(),
                                                    .clock = supervisor_.clock()}));
     volumes_.emplace(*session_, Volumes::Setup{std::bind_front(&EngineVolumes::open, &origins_),
@@ -68,6 +88,7 @@ class Service {
                                                std::bind_front(&EngineVolumes::release, &origins_),
                                                std::bind_front(&EngineVolumes::taken, &origins_)});
     for (const VolumeSpec& volume : options_.volumes) ADACSH_TRY(volumes_->add(volume));
+    if (warm_) warm_->resume(*session_, volumes_->table());
     return {};
   }
 
@@ -97,6 +118,12 @@ class Service {
     return supervisor_.run(*session_, std::move(job));
   }
 
+  /// The last step, also of a start that was refused.
+  void keep_warm() {
+    endpoints_.reset();
+    if (warm_ && !flush_failed_) warm_->suspend(*session_, volumes_->table());
+  }
+
  private:
   Result<> work(const opr::Dispatcher& dispatcher) {
     const Result<> accepting = endpoints_->accept_clients();
@@ -110,6 +137,7 @@ class Service {
     endpoints_.reset();
     Result<> flushed = volumes_->finish();
     if (Result<> stopped = origins_.service().finish(); flushed) flushed = std::move(stopped);
+    flush_failed_ = !flushed;
     return flushed ? accepting : flushed;
   }
 
@@ -130,7 +158,9 @@ class Service {
   cli::Supervisor& supervisor_;
   opr::Journal& journal_;
   bool mount_only_ = false;
+  bool flush_failed_ = false;
   std::stop_source no_way_in_;
+  std::optional<warm::WarmRestart> warm_;
   EngineVolumes origins_{options_, supervisor_};
   std::unique_ptr<Session> session_;
   std::optional<Volumes> volumes_;
@@ -150,16 +180,18 @@ Result<cli::Exit> serve(const Options& options, opr::Format format) {
   if (!options.mount.empty()) ADACSH_TRY(fusefs::check_available());
   prepare_to_serve_blocks();
 
-  const parser::DeckOptions implied = ADACSH_TRY(implied_cards(options));
+  parser::DeckOptions implied;
+  parser::Deck deck = ADACSH_TRY(load_deck_with(options, implied));
   const std::optional<FileDefinition> default_definition = ADACSH_TRY(definition_by_ram(implied));
-  parser::Deck deck = ADACSH_TRY(cli::load_deck(options.session, implied));
   const auto supervisor =
       ADACSH_TRY(cli::Supervisor::open(options.session, format, std::move(deck)));
 
   Service service(options, *supervisor);
   ADACSH_TRY(service.open_volumes(default_definition));
-  ADACSH_TRY(service.open_endpoints(std::move(activated)));
-  return service.run();
+  const Result<> opened = service.open_endpoints(std::move(activated));
+  Result<cli::Exit> exit = opened ? service.run() : std::unexpected(opened.error());
+  service.keep_warm();
+  return exit;
 }
 
 }  // namespace adacsh::serve

@@ -42,6 +42,8 @@ constexpr auto catalogue = std::to_array<MessageRow>({
      "The session before this one ended by HALT, a kill or an I/O error. Updates that were only in "
      "its buffer pool are lost.",
      "End sessions with ADAEND."},
+    {Message::setting_unused, "CSH12W", "A setting that only `serve` acts on was given to `run`.",
+     "Take it out of the deck."},
     {Message::area_shortfall, "CSH20W",
      "An area is not what its space type promises: it has smaller pages, say. It is used all the "
      "same.",
@@ -92,6 +94,12 @@ constexpr auto catalogue = std::to_array<MessageRow>({
     {Message::notify_failed, "CSH36W",
      "The service manager could not be told that the server is ready or stopping.",
      "Check NOTIFY_SOCKET."},
+    {Message::warm_start, "CSH40I", "The kept data space has brought blocks from the last session.",
+     "Nothing."},
+    {Message::cold_start, "CSH41W",
+     "The kept data space, or one volume in it, starts empty for the reason given. No data is "
+     "lost.",
+     "Nothing; the cache fills again."},
     {Message::cache_attached, "CSH50I",
      "A cache device is in use. After a kill or a power cut, it has been recovered.", "Nothing."},
     {Message::cache_detached, "CSH51I",
