@@ -1,6 +1,18 @@
 #pragma once
 
+#include <type_traits>
+
 #include "adacsh/base/result.hpp"
+
+namespace adacsh {
+
+/// Unlike `*result`, its value may be dropped without a warning.
+template <typename T, typename E>
+T unwrap(std::expected<T, E>& result) {
+  if constexpr (!std::is_void_v<T>) return std::move(*result);
+}
+
+}  // namespace adacsh
 
 /// The value of a `Result` expression; on an error, returns it from the enclosing function.
 #define ADACSH_TRY(...) ADACSH_TRY_AS(ADACSH_JOIN(tried_, __COUNTER__), __VA_ARGS__)
@@ -12,6 +24,6 @@
   __extension__({                                               \
     auto name = (__VA_ARGS__);                                  \
     if (!name) return std::unexpected(std::move(name).error()); \
-    *std::move(name);                                           \
+    ::adacsh::unwrap(name);                                     \
   })
 // NOLINTEND(bugprone-macro-parentheses)
