@@ -124,7 +124,7 @@ Result<> DataSets::read(const PlacedDataSet& data_set, Rabn first, std::span<std
   if (block_bytes == stride_bytes) return read_padded(data_set, first, blocks);
 
   const std::size_t count = blocks.size() / block_bytes;
-  const AlignedBuffer padded(count * stride_bytes);
+  const auto padded = ADACSH_TRY(AlignedBuffer::allocate(count * stride_bytes));
   ADACSH_TRY(read_padded(data_set, first, padded.bytes()));
   for (std::size_t n = 0; n < count; ++n) {
     std::memcpy(&blocks[n * block_bytes], &padded.bytes()[n * stride_bytes], block_bytes);
@@ -146,7 +146,7 @@ Result<> DataSets::write(const PlacedDataSet& data_set, Rabn first,
   };
   if (block_bytes == stride_bytes) return send(blocks);
 
-  const AlignedBuffer padded(count * stride_bytes);
+  const auto padded = ADACSH_TRY(AlignedBuffer::allocate(count * stride_bytes));
   for (std::size_t n = 0; n < count; ++n) {
     std::byte* const stride = &padded.bytes()[n * stride_bytes];
     std::memcpy(stride, &blocks[n * block_bytes], block_bytes);

@@ -27,11 +27,15 @@ class TrackBuffers {
     idle_.clear();
   }
 
-  /// Null if all are in use.
+  /// Null if all are in use, or if there is no memory for another.
   Loan try_borrow() {
     const std::lock_guard lock(mutex_);
     if (lent_ >= limit_) return Loan(nullptr, {this});
-    if (idle_.empty()) idle_.push_back(std::make_unique<AlignedBuffer>(buffer_bytes_));
+    if (idle_.empty()) {
+      Result<AlignedBuffer> buffer = AlignedBuffer::allocate(buffer_bytes_);
+      if (!buffer) return Loan(nullptr, {this});
+      idle_.push_back(std::make_unique<AlignedBuffer>(std::move(*buffer)));
+    }
     Loan loan(idle_.back().release(), {this});
     idle_.pop_back();
     ++lent_;

@@ -59,7 +59,8 @@ class AttachedVolume final : public Volume {
     if (skip == 0 && into.size() % block_bytes_ == 0) {
       return read_blocks(cache_, block_at(offset), into, access);
     }
-    const AlignedBuffer blocks(round_up(skip + into.size(), block_bytes_));
+    const auto blocks =
+        ADACSH_TRY(AlignedBuffer::allocate(round_up(skip + into.size(), block_bytes_)));
     ADACSH_TRY(read_blocks(cache_, block_at(offset), blocks.bytes(), access));
     std::memcpy(into.data(), &blocks.bytes()[skip], into.size());
     return {};
@@ -69,7 +70,7 @@ class AttachedVolume final : public Volume {
     ADACSH_TRY(check_within(offset, bytes, EINVAL));
     if (bytes == 0) return {};
     const std::uint64_t step_blocks = mib / block_bytes_;
-    const AlignedBuffer scratch(step_blocks * block_bytes_);
+    const auto scratch = ADACSH_TRY(AlignedBuffer::allocate(step_blocks * block_bytes_));
     const RabnRange all = blocks_of(offset, bytes).rabns;
     for (Rabn first = all.first; first <= all.last;) {
       const Route way = route(cache_, {Component::data, first});

@@ -69,11 +69,15 @@ void OpenFiles::read(fuse_req_t request, Handle handle, ByteOffset offset, std::
   }
   if (cached.size() == bytes) return reply_with_bytes(request, cached);
 
-  AlignedBuffer buffer(bytes);
-  std::ranges::copy(cached, buffer.bytes().begin());
+  Result<AlignedBuffer> buffer = AlignedBuffer::allocate(bytes);
+  if (!buffer) {
+    ::fuse_reply_err(request, ENOMEM);
+    return;
+  }
+  std::ranges::copy(cached, buffer->bytes().begin());
   const exports::Operation rest{Kind::read, offset + cached.size(), bytes - cached.size(),
-                                buffer.bytes().data() + cached.size(), access};
-  start(request, *volume, rest, std::move(buffer));
+                                buffer->bytes().data() + cached.size(), access};
+  start(request, *volume, rest, std::move(*buffer));
 }
 
 void OpenFiles::write(fuse_req_t request, Handle handle, ByteOffset offset,
@@ -85,14 +89,18 @@ void OpenFiles::write(fuse_req_t request, Handle handle, ByteOffset offset,
     ::fuse_reply_err(request, ENOSPC);
     return;
   }
-  AlignedBuffer buffer(from.size());
-  std::ranges::copy(from, buffer.bytes().begin());
+  Result<AlignedBuffer> buffer = AlignedBuffer::allocate(from.size());
+  if (!buffer) {
+    ::fuse_reply_err(request, ENOMEM);
+    return;
+  }
+  std::ranges::copy(from, buffer->bytes().begin());
   const exports::Operation operation{.kind = Kind::write,
                                      .offset = offset,
                                      .bytes = from.size(),
-                                     .data = buffer.bytes().data(),
+                                     .data = buffer->bytes().data(),
                                      .then_flush = then_flush};
-  start(request, *volume, operation, std::move(buffer));
+  start(request, *volume, operation, std::move(*buffer));
 }
 
 void OpenFiles::flush(fuse_req_t request, Handle handle) {

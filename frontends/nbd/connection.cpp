@@ -11,7 +11,13 @@ namespace adacsh::nbd {
 Result<> serve_connection(UniqueFd socket, const exports::Table& table, const Limits& limits,
                           const std::stop_token& stop, std::atomic<bool>& negotiated) {
   exports::Wakeup wakeup = ADACSH_TRY(exports::Wakeup::create());
-  Link link(std::move(socket), std::move(wakeup), limits);
+  std::optional<Link> made;
+  try {
+    made.emplace(std::move(socket), std::move(wakeup), limits);
+  } catch (const std::bad_alloc&) {
+    return fail(ENOMEM, "there is no memory for its buffers");
+  }
+  Link& link = *made;
   const std::stop_callback on_stop(stop, [&] { link.stop(); });
 
   const std::optional<exports::Export::Lease> volume = negotiate(link, table);

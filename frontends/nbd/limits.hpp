@@ -10,8 +10,10 @@ namespace adacsh::nbd {
 struct Limits {
   std::size_t connections = 256;
   std::chrono::milliseconds handshake_time{10'000};
-  /// What a client that is being ended gets, after its last request is done, to take the replies.
+  /// What a client that is being ended gets, after its last request is done, to take more replies.
   std::chrono::milliseconds farewell_time{3'000};
+  /// How long one that keeps taking them may hold up the end of the server or its volume.
+  std::chrono::milliseconds longest_farewell{60'000};
   /// Of one connection: requests under way and replies that the client has not taken. At either
   /// limit the server reads no further request from it.
   std::size_t requests_in_flight = 256;

@@ -139,6 +139,10 @@ bool Link::wait(const Outbox::Load& load, bool for_input) {
   if (deadline_) {
     // Time spent on the origin is not the client's.
     if (load.running > 0) deadline_ = Steady::now() + limits_.farewell_time;
+    if (std::exchange(sent_bytes_, load.sent_bytes) != load.sent_bytes && !in_handshake_ &&
+        Steady::now() < end_of_patience_) {
+      deadline_ = Steady::now() + limits_.farewell_time;
+    }
     const auto left = std::chrono::ceil<std::chrono::milliseconds>(*deadline_ - Steady::now());
     if (left.count() <= 0) return false;
     timeout_ms = static_cast<int>(left.count());
@@ -163,6 +167,7 @@ void Link::notice_stop() {
   ::ioctl(socket_.get(), FIONREAD, &waiting_bytes);
   bytes_before_stop_ = consumed_bytes_ + unread_.size() + waiting_bytes;
   deadline_ = Steady::now();
+  end_of_patience_ = *deadline_ + limits_.longest_farewell;
   if (!in_handshake_) *deadline_ += limits_.farewell_time;
 }
 

@@ -79,6 +79,8 @@ class Link {
 
   bool in_handshake_ = true;
   std::optional<Steady::time_point> deadline_;
+  std::uint64_t sent_bytes_ = 0;  ///< At the last wait. A client that takes more earns more time.
+  Steady::time_point end_of_patience_ = Steady::time_point::max();
   std::atomic<bool> stop_requested_ = false;
   bool stopping_ = false;
   std::uint64_t bytes_before_stop_ = UINT64_MAX;

@@ -14,7 +14,13 @@ bool Outbox::send(AlignedBuffer& buffer, std::size_t bytes) {
     front_sent_bytes_ = sent;
   }
   const std::size_t capacity = buffer.bytes().size();
-  queue_.push_back({.buffer = std::exchange(buffer, AlignedBuffer(capacity)), .body_bytes = bytes});
+  Result<AlignedBuffer> spare = AlignedBuffer::allocate(capacity);
+  if (!spare) {
+    break_off();
+    front_sent_bytes_ = 0;
+    return true;
+  }
+  queue_.push_back({.buffer = std::exchange(buffer, std::move(*spare)), .body_bytes = bytes});
   ++load_.queued;
   load_.bytes += capacity;
   send_queue();
@@ -61,12 +67,19 @@ std::size_t Outbox::transmit(std::span<const std::byte> head, std::span<const st
     const msghdr message{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
     const ssize_t sent =
         uninterrupted([&] { return ::sendmsg(socket_, &message, MSG_DONTWAIT | MSG_NOSIGNAL); });
-    if (sent >= 0) return sent;
+    if (sent >= 0) {
+      load_.sent_bytes += sent;
+      return sent;
+    }
     if (errno == EAGAIN) return 0;
-    broken_ = true;
-    ::shutdown(socket_, SHUT_WR);  // A client that is still there must not wait for ever.
+    break_off();
   }
   return head.size() + body.size();
+}
+
+void Outbox::break_off() {
+  broken_ = true;
+  ::shutdown(socket_, SHUT_WR);  // A client that is still there must not wait for ever.
 }
 
 void Outbox::send_queue() {

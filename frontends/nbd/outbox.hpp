@@ -29,7 +29,8 @@ class Outbox {
   struct Load {
     std::size_t running = 0;  ///< Announced and not yet delivered.
     std::size_t queued = 0;
-    std::size_t bytes = 0;  ///< Held by both kinds.
+    std::size_t bytes = 0;         ///< Held by both kinds.
+    std::uint64_t sent_bytes = 0;  ///< Since the start.
   };
 
   /// `wakeup` rings when a delivery leaves something queued.
@@ -52,6 +53,7 @@ class Outbox {
  private:
   std::size_t transmit(std::span<const std::byte> head, std::span<const std::byte> body);
   void send_queue();
+  void break_off();
 
   const int socket_;
   const exports::Wakeup& wakeup_;

@@ -1,7 +1,5 @@
 #include "frontends/nbd/transmission.hpp"
 
-#include <new>
-
 #include "frontends/exports/streams.hpp"
 
 namespace adacsh::nbd {
@@ -59,7 +57,7 @@ class Transmission {
   /// `cached` lies in the batch, so it is copied before any wait.
   bool read_rest(const Request& request, Access access, std::span<const std::byte> cached) {
     if (cached.empty() && !link_.await_room(request.bytes)) return false;
-    std::optional<AlignedBuffer> buffer = try_allocate(request.bytes);
+    Result<AlignedBuffer> buffer = AlignedBuffer::allocate(request.bytes);
     if (!buffer) return answer_at_once(request, Status::no_memory);
     std::ranges::copy(cached, buffer->bytes().begin());
     if (!cached.empty() && !link_.await_room(request.bytes)) return false;
@@ -69,19 +67,19 @@ class Transmission {
                                   .bytes = request.bytes - cached.size(),
                                   .data = buffer->bytes().data() + cached.size(),
                                   .access = access};
-    start(request, rest, {.buffer = std::move(buffer), .body_bytes = request.bytes});
+    start(request, rest, {.buffer = std::move(*buffer), .body_bytes = request.bytes});
     return true;
   }
 
   bool write(const Request& request) {
     if (!link_.await_room(request.bytes)) return false;
-    std::optional<AlignedBuffer> buffer = try_allocate(request.bytes);
+    Result<AlignedBuffer> buffer = AlignedBuffer::allocate(request.bytes);
     if (!buffer) return answer_at_once(request, Status::no_memory);
     if (!link_.receive(buffer->bytes())) return false;
 
     exports::Operation operation = operation_of(request);
     operation.data = buffer->bytes().data();
-    start(request, operation, {.buffer = std::move(buffer)});
+    start(request, operation, {.buffer = std::move(*buffer)});
     return true;
   }
 
@@ -95,14 +93,6 @@ class Transmission {
                     if (error != 0) reply.body_bytes = 0;
                     outbox.deliver(std::move(reply));
                   });
-  }
-
-  static std::optional<AlignedBuffer> try_allocate(std::size_t bytes) {
-    try {
-      return AlignedBuffer(bytes);
-    } catch (const std::bad_alloc&) {
-      return std::nullopt;
-    }
   }
 
   Link& link_;

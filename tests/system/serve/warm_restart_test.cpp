@@ -1,4 +1,6 @@
 #include <fcntl.h>
+#include <linux/magic.h>
+#include <sys/statfs.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -13,7 +15,10 @@ namespace {
 
 /// Two images of 256 blocks, and a kept data space that is freed at the end.
 struct Kept {
-  ~Kept() { run_adacsh({"spaces", "free", name}); }
+  ~Kept() {
+    run_adacsh({"spaces", "free", name});
+    ::unlink(("/dev/shm/adacsh-" + name).c_str());
+  }
 
   Arguments arguments(Arguments more) const {
     more.insert(more.end(), {"--set", "dataspace_name=" + name});
@@ -40,6 +45,14 @@ struct Kept {
     }
     return nullptr;
   }
+  bool can_run() const {
+    struct statfs file_system{};
+    if (::statfs(image.c_str(), &file_system) == 0 && file_system.f_type == TMPFS_MAGIC) {
+      skip("the temporary directory is on tmpfs, whose files always start cold");
+      return false;
+    }
+    return has_programs({"nbdcopy"});
+  }
   static void scribble_on(const std::string& path, off_t offset) {
     const UniqueFd fd(::open(path.c_str(), O_WRONLY | O_SYNC | O_CLOEXEC));
     REQUIRE(::pwrite(fd.get(), "changed", 7, offset) == 7);
@@ -55,7 +68,7 @@ struct Kept {
 }  // namespace
 
 TEST_CASE_FIXTURE(Kept, "a kept data space gives the next start its hits, until it is freed") {
-  if (!has_programs({"nbdcopy"})) return;
+  if (!can_run()) return;
   CHECK_HAS(serve_and_read(image), "starts cold: it is new");
   CHECK(listed()["state"] == "warm");
   CHECK(listed()["bytes"] >= 4 * mib);
@@ -76,7 +89,7 @@ TEST_CASE_FIXTURE(Kept, "a kept data space gives the next start its hits, until 
 }
 
 TEST_CASE_FIXTURE(Kept, "a kept data space that is in doubt starts cold, and says why") {
-  if (!has_programs({"nbdcopy"})) return;
+  if (!can_run()) return;
   const std::string folder = "/dev/shm/adacsh-kept-" + name;
   serve_and_read(image);
 
@@ -93,10 +106,15 @@ TEST_CASE_FIXTURE(Kept, "a kept data space that is in doubt starts cold, and say
   CHECK_HAS(serve_and_read(image, {"--set", "block_size=8K"}), "block_size was 4096 and is 8192");
   CHECK_HAS(serve_and_read(image, {"--set", "block_size=8K", "--ram", "2M"}), "CDATAMAXS was");
   CHECK(hits == 0);
+
+  const std::string in_memory = "/dev/shm/adacsh-" + name;
+  std::filesystem::copy_file(image, in_memory);
+  serve_and_read(in_memory);
+  CHECK_HAS(serve_and_read(in_memory), "changes to its origin cannot be seen");
 }
 
 TEST_CASE_FIXTURE(Kept, "a kept data space has one user at a time, and a kill spoils it") {
-  if (!has_programs({"nbdcopy"})) return;
+  if (!can_run()) return;
   serve_and_read(image);
   {
     Server server(arguments({"--volume", image}));
@@ -116,7 +134,7 @@ TEST_CASE_FIXTURE(Kept, "a kept data space has one user at a time, and a kill sp
 }
 
 TEST_CASE_FIXTURE(Kept, "a write that stayed in a write-back cache is a change of the volume") {
-  if (!has_programs({"nbdcopy"})) return;
+  if (!can_run()) return;
   const std::string cache = directory / "cache";
   must_run(adacsh_command({"device", "format", cache, "--size", "32M"}));
   const Arguments cached{"--volume", image,   "--cache-device",   cache,   "--mode",
@@ -132,7 +150,7 @@ TEST_CASE_FIXTURE(Kept, "a write that stayed in a write-back cache is a change o
 }
 
 TEST_CASE_FIXTURE(Kept, "the kernel's counts show a write to a block device between two starts") {
-  if (!has_programs({"nbdcopy"})) return;
+  if (!can_run()) return;
   const auto loop = LoopDevice::attach(image, {});
   if (!loop) return;
   const Arguments volume{"--volume", loop->path()};

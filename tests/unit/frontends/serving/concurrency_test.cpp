@@ -192,4 +192,15 @@ TEST_CASE("NBD: clients that stall cannot keep the server from ending") {
   CHECK(served.origin().count(OriginCall::write) == 0);
 }
 
+TEST_CASE("NBD: a client that has said goodbye gets its replies, however long it takes over them") {
+  Served served({.limits = {.farewell_time = std::chrono::milliseconds{1000}}});
+  RawClient client(served);
+  for (int n = 0; n < 8; ++n) client.ask(RequestType::read, 0, mib);
+  client.ask(RequestType::disconnect);
+  for (int n = 0; n < 8; ++n) {
+    std::this_thread::sleep_for(std::chrono::milliseconds{200});
+    CHECK(client.reply().data.size() == mib);
+  }
+}
+
 }  // namespace adacsh::test::serving
