@@ -37,6 +37,18 @@ engine::CachedVolume* find_cached(engine::Cache& cache, VolumeNumber number) {
   return nullptr;
 }
 
+Result<> check_keeps_its_number(engine::Cache& cache, engine::Backing& backing) {
+  const engine::CachedVolume* inactive = find_cached(cache, backing.number());
+  if (inactive == nullptr ||
+      inactive->record.identity == ADACSH_TRY(backing.origin().inspect()).identity)
+    return {};
+  return fail(
+      EEXIST,
+      fmt::format(
+          "{} is not the origin of volume {}; give it another number, or remove that volume first",
+          backing.origin().name(), number(backing.number())));
+}
+
 Result<std::string> remove_inactive(engine::CachedVolume& volume, DirtyData dirty) {
   const std::vector<ByteRange> ranges = engine::dirty_ranges(volume);
   std::string text = volume.title() + " removed";
@@ -81,8 +93,10 @@ std::shared_ptr<Device> Engine::volume(VolumeNumber number) const { return state
 
 Result<VolumeNumber> Engine::add_volume(VolumeDefinition definition) {
   const auto turn = ADACSH_TRY(state_->take_turn());
+  const bool number_given = definition.number.has_value();
   const auto backing = ADACSH_TRY(state_->make_backing(std::move(definition)));
   const auto cache = state_->cache();
+  if (cache && number_given) ADACSH_TRY(check_keeps_its_number(*cache, *backing));
   if (cache && cache->journal->broken()) {
     return fail(EIO, "the cache device has failed; detach or replace it before adding a volume");
   }

@@ -88,6 +88,7 @@ class Engine {
   /// once the volume is removed or the engine is stopped, and must end before it is destroyed.
   std::shared_ptr<Device> volume(VolumeNumber number) const;
 
+  /// Refuses the number of a volume that is not active, unless this is its origin.
   Result<VolumeNumber> add_volume(VolumeDefinition definition);
   /// Also removes a volume that is not active, if it has no dirty data or that is abandoned.
   Result<std::string> remove_volume(VolumeNumber number, DirtyData dirty,

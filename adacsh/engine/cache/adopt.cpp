@@ -46,7 +46,7 @@ CachedVolume& update_record(Cache& cache, const Adoption& adoption) {
   record.clean_tag =
       known != nullptr && !adoption.drop ? known->record.clean_tag : Tag{cache.next_tag++};
   record.dirty_tag = keeps_dirty ? known->record.dirty_tag : Tag{cache.next_tag++};
-  record.may_be_dirty = keeps_dirty && cache.map->held_by(known->index).dirty_blocks > 0;
+  record.may_be_dirty = keeps_dirty && known->record.may_be_dirty;
   if (known == nullptr) return add_cached_volume(cache, std::move(record));
   known->record = std::move(record);
   return *known;
@@ -88,11 +88,15 @@ void set_active(CachedVolume& volume, Backing& backing) {
 
 Result<> take_on(Cache& cache, std::span<const Adoption> adoptions) {
   std::vector<CachedVolume*> volumes;
-  for (const Adoption& adoption : adoptions) {
-    volumes.push_back(&update_record(cache, adoption));
-    // Their entries are void already, by the origin's mark or stamp.
-    if (adoption.drop) drop_blocks(*volumes.back(), *adoption.drop);
-    set_active(*volumes.back(), *adoption.backing);
+  volumes.reserve(adoptions.size());
+  for (const Adoption& adoption : adoptions) volumes.push_back(&update_record(cache, adoption));
+  // The new tags must be durable before another volume can take the slots that they free.
+  if (std::ranges::any_of(adoptions, [](const Adoption& each) { return each.drop.has_value(); })) {
+    ADACSH_TRY(cache.save_volumes());
+  }
+  for (std::size_t n = 0; n < volumes.size(); ++n) {
+    if (adoptions[n].drop) drop_blocks(*volumes[n], *adoptions[n].drop);
+    set_active(*volumes[n], *adoptions[n].backing);
   }
   Result<> result = renew_tokens(cache, volumes, true);
   if (result) return result;

@@ -38,20 +38,28 @@ Result<> renew_tokens(Cache& cache, std::span<CachedVolume* const> volumes, bool
   if (volumes.empty()) return {};
   std::unique_lock lock(cache.mutex);
   for (CachedVolume* volume : volumes) {
-    volume->record.may_be_dirty = cache.map->held_by(volume->index).dirty_blocks > 0;
+    if (cache.map->held_by(volume->index).dirty_blocks > 0) volume->record.may_be_dirty = true;
     if (!volume->backing->origin().read_only()) volume->record.token = random_token();
   }
   lock.unlock();
-  ADACSH_TRY(cache.save_volumes());
-  Result<> result;
+  Result<> result = cache.save_volumes();
+  if (!result) {
+    // Later marks must have a token that the root accepts, whether or not it was written.
+    lock.lock();
+    for (CachedVolume* volume : volumes) volume->record.token = volume->record.previous_token;
+    return result;
+  }
   for (CachedVolume* volume : volumes) {
-    const Holding holding = volume->record.may_be_dirty ? Holding::dirty : Holding::clean;
-    if (Result<> stored = store_holding(*volume, holding, in_use); !stored) {
+    const bool dirty = cache.held_by(*volume).dirty_blocks > 0;
+    if (Result<> stored = store_holding(*volume, dirty ? Holding::dirty : Holding::clean, in_use);
+        !stored) {
       result = std::move(stored);
       continue;
     }
     const std::scoped_lock guard(cache.mutex);
     volume->record.previous_token = volume->record.token;
+    // Only now, so that a drain finds every origin whose mark says dirty.
+    if (!volume->backing->origin().read_only()) volume->record.may_be_dirty = dirty;
   }
   ADACSH_TRY(cache.save_volumes());
   return result;

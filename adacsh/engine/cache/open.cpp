@@ -118,7 +118,10 @@ Result<> face_damage(Cache& cache, OnLoss on_loss) {
   if (!recovery.replay.damage && recovery.strays.empty()) return {};
   for (const auto& volume : cache.volumes) {
     volume->record.clean_tag = Tag{cache.next_tag++};
-    drop_blocks(*volume, Drop::copies);
+    // The dirty entries of a volume that has been drained since were cleaned by a lost record.
+    const bool drained = !volume->record.may_be_dirty;
+    if (drained) volume->record.dirty_tag = Tag{cache.next_tag++};
+    drop_blocks(*volume, drained ? Drop::all : Drop::copies);
   }
   return {};
 }

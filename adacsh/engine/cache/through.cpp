@@ -31,8 +31,9 @@ Result<Intent> declare_intent(Request& request, std::span<const std::size_t> ind
                                    cache.name()));
     }
     if (state == BlockState::retiring) {
+      // Its payload may have been placed and not flushed. If that is lost, the origin has it.
       cache.ticket_of(request.key_of(index)) =
-          cache.journal->record({place, cache.entry_of(place, EntryKind::dirty)});
+          cache.journal->record({place, cache.entry_of(place, EntryKind::dirty), Source::in_place});
     }
     if (state == BlockState::clean) cache.record_empty(place);
     if (is_dirty(state)) intent.dirty.push_back(place);

@@ -149,7 +149,9 @@ class Batch {
     const std::scoped_lock lock(cache_.mutex);
     for (const Run& run : runs_) {
       for (const CacheBlock place : run.sent) {
-        if (map_.state(place) == state) visit(*run.volume, place);
+        if (map_.state(place) != state) continue;
+        // Clients may have given the place to another volume, which has sent it as well.
+        visit(cache_.volume_of(map_.key_of(map_.slot_of(place))), place);
       }
     }
   }

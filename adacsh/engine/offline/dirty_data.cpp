@@ -108,7 +108,10 @@ Result<std::string> drain_cache(const CacheDevices& devices, const OriginChoice&
 Result<std::optional<std::vector<VolumeReport>>> abandon_dirty_data(const CacheDevices& devices,
                                                                     const OriginChoice& origins,
                                                                     const EngineHost& host) {
-  const auto loaded = engine::load_cache(devices, {}, host, engine::OnLoss::accept);
+  // Going on past damage erases its traces, also for the volumes that stay.
+  const bool accepted = origins.given.empty() || host.force;
+  const auto loaded = engine::load_cache(
+      devices, {}, host, accepted ? engine::OnLoss::accept : engine::OnLoss::refuse);
   if (!loaded) {
     const int code = loaded.error().code;
     if (!host.force || code == ENOMEM) return std::unexpected(loaded.error());

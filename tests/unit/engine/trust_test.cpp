@@ -118,7 +118,9 @@ TEST_CASE("the wrong origin is refused, and a missing one leaves the cache incom
   CHECK_FALSE(rig.stats().volumes.at(1).active);
   CHECK(must_fail(rig.engine->remove_volume(VolumeNumber{2}, DirtyData::drain))
             .text.contains("0-4095"));
-  must(rig.engine->add_volume({"two", second}));
+  const auto stranger = std::make_shared<SimDisk>("stranger", mib);
+  CHECK(must_fail(rig.engine->add_volume({"two", stranger, VolumeNumber{2}})).code == EEXIST);
+  must(rig.engine->add_volume({"two", second, VolumeNumber{2}}));
   CHECK(rig.stats().state == CacheState::running);
   rig.stop(DirtyData::drain);
   CHECK(second->contents()[0] == std::byte{5});
