@@ -99,6 +99,16 @@ Result<> check_memory(const Cache& cache) {
   return result;
 }
 
+/// Dirty entries of a complete origin have outlived the lost records that cleaned them.
+void drop_revived_entries(Cache& cache) {
+  for (const auto& volume : cache.volumes) {
+    if (volume->record.may_be_dirty || cache.held_by(*volume).dirty_blocks == 0) continue;
+    volume->record.clean_tag = Tag{cache.next_tag++};
+    volume->record.dirty_tag = Tag{cache.next_tag++};
+    drop_blocks(*volume, Drop::all);
+  }
+}
+
 /// A lost record may have said that a copy is out of date, and a stray entry leaves open which of
 /// two is right. A lost page only takes copies away.
 Result<> face_damage(Cache& cache, OnLoss on_loss) {
@@ -118,10 +128,7 @@ Result<> face_damage(Cache& cache, OnLoss on_loss) {
   if (!recovery.replay.damage && recovery.strays.empty()) return {};
   for (const auto& volume : cache.volumes) {
     volume->record.clean_tag = Tag{cache.next_tag++};
-    // The dirty entries of a volume that has been drained since were cleaned by a lost record.
-    const bool drained = !volume->record.may_be_dirty;
-    if (drained) volume->record.dirty_tag = Tag{cache.next_tag++};
-    drop_blocks(*volume, drained ? Drop::all : Drop::copies);
+    drop_blocks(*volume, Drop::copies);
   }
   return {};
 }
@@ -161,6 +168,7 @@ Result<std::shared_ptr<Cache>> load_cache(const CacheDevices& devices, const Eng
   TableLoader loader(*cache);
   recovery.scan(*cache->media, std::bind_front(&TableLoader::load, &loader), progress);
   ADACSH_TRY(face_damage(*cache, on_loss));
+  drop_revived_entries(*cache);
   return cache;
 }
 
