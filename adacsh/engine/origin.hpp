@@ -65,11 +65,13 @@ class Origin : public Device {
   /// Whether a flush that succeeds after one that failed vouches for the writes before both,
   /// because the origin has sent them again. If so, a failed flush is not held against the volume.
   virtual bool resends_writes() const { return false; }
+  /// Whether the mark is kept elsewhere, and changes can be noticed only once it has been stored.
+  virtual bool takes_marks_read_only() const { return false; }
   /// Changes nothing that is stored. No write overlaps the call.
   virtual Result<OriginState> inspect() = 0;
   /// Replaces the mark, atomically and so that it survives a power cut. It is called after
-  /// `inspect`, by one thread at a time, and never on a read-only origin. Writes may overlap the
-  /// call only while both the old and the new mark are in use.
+  /// `inspect`, by one thread at a time, and on a read-only origin only if that takes marks. Writes
+  /// may overlap the call only while both the old and the new mark are in use.
   virtual Result<> store_mark(const Mark& mark) = 0;
 };
 

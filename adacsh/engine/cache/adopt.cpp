@@ -99,6 +99,9 @@ Result<> take_on(Cache& cache, std::span<const Adoption> adoptions) {
     set_active(*volumes[n], *adoptions[n].backing);
   }
   Result<> result = renew_tokens(cache, volumes, true);
+  for (CachedVolume* volume : volumes) {
+    if (result) result = watch_if_read_only(*volume);
+  }
   if (result) return result;
   for (CachedVolume* volume : volumes) set_inactive(*volume);
   return result;

@@ -65,6 +65,24 @@ Result<> renew_tokens(Cache& cache, std::span<CachedVolume* const> volumes, bool
   return result;
 }
 
+Result<> watch_if_read_only(CachedVolume& volume) {
+  Cache& cache = volume.cache;
+  Origin& origin = volume.backing->origin();
+  if (!origin.read_only() || !origin.takes_marks_read_only()) return {};
+  // Reading takes no claim on every kind of origin, so another cache may be running on it.
+  Mark mark = ADACSH_TRY(origin.inspect()).mark;
+  const bool unmarked = mark.holding == Holding::nothing;
+  if (mark.in_use && !unmarked) return {};
+  if (unmarked) mark = {cache.layout().id, cache.name(), random_token(), Holding::clean};
+  ADACSH_TRY(origin.store_mark(mark));
+  if (!unmarked) return {};
+  {
+    const std::scoped_lock lock(cache.mutex);
+    volume.record.token = volume.record.previous_token = mark.token;
+  }
+  return cache.save_volumes();
+}
+
 void set_inactive(CachedVolume& volume) {
   Cache& cache = volume.cache;
   const std::scoped_lock lock(cache.confirming_mutex, cache.mutex);

@@ -18,6 +18,10 @@ Result<> restore_mark(CachedVolume& volume);
 /// Saves the records of quiesced volumes, and gives them and their marks new tokens.
 Result<> renew_tokens(Cache& cache, std::span<CachedVolume* const> volumes, bool in_use);
 
+/// Lets a read-only origin that takes marks show its next writer. A mark that says nothing is
+/// replaced, for no writer would renew it. The volume is quiesced, and its record is saved.
+Result<> watch_if_read_only(CachedVolume& volume);
+
 /// Parts a quiesced volume from its origin. Needs the cleaning mutex.
 void set_inactive(CachedVolume& volume);
 

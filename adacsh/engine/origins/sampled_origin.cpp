@@ -25,6 +25,8 @@ class SampledOrigin final : public DeviceOrigin {
         identity_(std::move(identity)),
         file_(state_file_of(identity_)) {}
 
+  bool takes_marks_read_only() const override { return true; }
+
   Result<OriginState> inspect() override {
     record_ = ADACSH_TRY(load_origin_record(file_)).value_or(OriginRecord{"-", "-"});
     if (record_.writing_until == 0) {

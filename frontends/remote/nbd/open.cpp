@@ -131,6 +131,7 @@ class NbdOrigin final : public engine::DeviceOrigin {
       : DeviceOrigin(sampled, sampled->location()), sampled_(*sampled) {}
 
   bool resends_writes() const override { return true; }
+  bool takes_marks_read_only() const override { return true; }
   Result<OriginState> inspect() override { return sampled_.inspect(); }
   Result<> store_mark(const Mark& mark) override { return sampled_.store_mark(mark); }
 
