@@ -32,7 +32,7 @@ bool BlockStore::try_read(Rabn rabn, std::size_t offset, std::span<std::byte> in
   if (hits.appended() % hits_per_timing == 0 || timing.empty()) [[unlikely]] {
     const auto start = TimingCounter::Stopwatch::now();
     if (!versions_.copy(directory_.slots(), slot, label, from, into)) return false;
-    timing.record_since(start);
+    hit_latency_.add(timing.record_since(start));
   } else if (!versions_.copy(directory_.slots(), slot, label, from, into)) {
     return false;
   }
@@ -89,7 +89,7 @@ bool BlockStore::read(Rabn rabn, std::span<std::byte> into, HitEffect effect) {
   if (slot == no_slot) return false;
   const auto start = TimingCounter::Stopwatch::now();
   std::memcpy(into.data(), areas_.address_of(slot), into.size());
-  counters_of(label).hit_time.record_since(start);
+  hit_latency_.add(counters_of(label).hit_time.record_since(start));
   apply({label, slot, effect});
   return true;
 }

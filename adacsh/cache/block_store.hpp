@@ -86,7 +86,11 @@ class BlockStore {
   Result<> add_area(std::unique_ptr<Area>& area);
   /// Takes out, with their blocks, the areas that have had no use after `time`, oldest first.
   std::vector<std::unique_ptr<Area>> remove_areas_idle_since(Time time);
-  void reset_counters() { evictions_at_reset_ = directory_.evictions(); }
+  void reset_counters() {
+    evictions_at_reset_ = directory_.evictions();
+    hit_latency_.reset();
+  }
+  const LatencyCounter& hit_latency() const { return hit_latency_; }
 
  private:
   static Key key_of(Rabn rabn) { return Key{number(rabn)}; }
@@ -113,6 +117,7 @@ class BlockStore {
   std::vector<Owner> free_owners_;
   std::uint64_t evictions_at_reset_ = 0;
   std::uint64_t hits_applied_ = 0;
+  LatencyCounter hit_latency_;
 };
 
 }  // namespace adacsh

@@ -73,11 +73,13 @@ Statistics gather_statistics(RabnCache& cache) {
   statistics.replacement = cache.replacement;
   add_rows(cache, cache.tenants.all(), statistics);
   for (const auto& [name, space] : cache.spaces) {
+    space.store.hit_latency().add_to(statistics.hit_latency);
     if (space.tenants > 0 || space.store.area_count() > 0) {
       statistics.spaces.push_back(statistics_of(space));
     }
   }
   add_totals(cache, statistics);
+  cache.excp_latency.add_to(statistics.excp_latency);
   return statistics;
 }
 
@@ -122,6 +124,7 @@ void reset_counters(RabnCache& cache) {
   }
   for (const Tenant* tenant : cache.tenants.all()) tenant->counters->reset();
   cache.departed = {};
+  cache.excp_latency.reset();
   cache.asso_monitor.reset_counts();
   cache.data_monitor.reset_counts();
   cache.data_sets.reset_counters();

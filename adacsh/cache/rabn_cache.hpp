@@ -72,6 +72,7 @@ struct RabnCache {
   TrackBuffers track_buffers;
   PerComponent<Counter> misses;
   Counter track_reads, read_ahead_blocks, no_buffer_reads, skipped_work_writes;
+  LatencyCounter excp_latency;
 
   ReferenceMonitor asso_monitor{Component::asso, &recorder},
       data_monitor{Component::data, &recorder};

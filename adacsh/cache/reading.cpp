@@ -104,6 +104,7 @@ class Miss {
   Result<> as_excp(const auto& request) const {
     const auto start = TimingCounter::Stopwatch::now();
     Result<> result = request();
+    cache_.excp_latency.add(TimingCounter::Stopwatch::now() - start);
     if (route_.counters) {
       route_.counters->read_excps.add();
       route_.counters->excp_time.record_since(start);

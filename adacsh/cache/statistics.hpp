@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "adacsh/base/latency_histogram.hpp"
 #include "adacsh/cache/settings.hpp"
 
 namespace adacsh {
@@ -102,6 +103,8 @@ struct Statistics {
   Replacement replacement{};
   PerComponent<IoStatistics> io;
   CacheStatistics cache;
+  LatencyHistogram hit_latency;         ///< Sampled.
+  LatencyHistogram excp_latency;        ///< Of the reads that missed, cacheable or not.
   std::vector<RangeStatistics> ranges;  ///< By id.
   std::vector<FileStatistics> files;    ///< By file, then component.
   std::vector<SpaceStatistics> spaces;

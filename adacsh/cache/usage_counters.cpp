@@ -4,7 +4,7 @@
 
 namespace adacsh {
 
-void TimingCounter::record_since(Stopwatch::time_point start) {
+std::chrono::nanoseconds TimingCounter::record_since(Stopwatch::time_point start) {
   const std::uint64_t ns = std::chrono::nanoseconds(Stopwatch::now() - start).count();
   for (auto min = min_ns_.load(); ns < min && !min_ns_.compare_exchange_weak(min, ns);) {
   }
@@ -12,6 +12,7 @@ void TimingCounter::record_since(Stopwatch::time_point start) {
   }
   total_ns_.add(ns);
   samples_.add();
+  return std::chrono::nanoseconds(ns);
 }
 
 Timing TimingCounter::get() const {
@@ -30,6 +31,25 @@ void TimingCounter::reset() {
   total_ns_.reset();
   min_ns_ = ~std::uint64_t{0};
   max_ns_ = 0;
+}
+
+void LatencyCounter::add(std::chrono::nanoseconds time) {
+  counts_[LatencyHistogram::bucket_of(time)].add();
+  total_ns_.add(time.count());
+}
+
+void LatencyCounter::add_to(LatencyHistogram& histogram) const {
+  for (std::size_t bucket = 0; bucket < counts_.size(); ++bucket) {
+    const std::uint64_t count = counts_[bucket].get();
+    histogram.counts[bucket] += count;
+    histogram.samples += count;
+  }
+  histogram.sum += std::chrono::nanoseconds(total_ns_.get());
+}
+
+void LatencyCounter::reset() {
+  for (Counter& count : counts_) count.reset();
+  total_ns_.reset();
 }
 
 void UsageCounters::report(Usage& usage) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <chrono>
 #include <optional>
@@ -14,7 +15,8 @@ class TimingCounter {
  public:
   using Stopwatch = std::chrono::steady_clock;
 
-  void record_since(Stopwatch::time_point start);
+  /// Returns the time recorded.
+  std::chrono::nanoseconds record_since(Stopwatch::time_point start);
   bool empty() const { return samples_.get() == 0; }
   Timing get() const;
   void reset();
@@ -22,6 +24,18 @@ class TimingCounter {
  private:
   Counter samples_, total_ns_;
   std::atomic<std::uint64_t> min_ns_ = ~std::uint64_t{0}, max_ns_ = 0;
+};
+
+/// Gathers a `LatencyHistogram` from any thread. It shares no cache line with its neighbours.
+class alignas(64) LatencyCounter {
+ public:
+  void add(std::chrono::nanoseconds time);
+  void add_to(LatencyHistogram& histogram) const;
+  void reset();
+
+ private:
+  Counter total_ns_;
+  std::array<Counter, LatencyHistogram::bucket_count> counts_;
 };
 
 /// The live counters of a range or file.
