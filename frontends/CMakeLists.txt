@@ -9,6 +9,16 @@ target_compile_definitions(adacsh_frontends PRIVATE ADACSH_VERSION="${PROJECT_VE
 # CLI11 runs once, and optimising it takes longer than all the rest.
 set_source_files_properties(cli/command_line.cpp PROPERTIES COMPILE_OPTIONS -O0)
 
+option(ADACSH_METRICS "Build the Prometheus endpoint if prometheus-cpp is found" ON)
+pkg_check_modules(prometheus IMPORTED_TARGET prometheus-cpp-pull)
+if(ADACSH_METRICS AND prometheus_FOUND)
+  target_link_libraries(adacsh_frontends PRIVATE PkgConfig::prometheus)
+  set(unbuilt metrics/absent.cpp)
+else()
+  set(unbuilt metrics/endpoint.cpp metrics/families.cpp)
+endif()
+set_source_files_properties(${unbuilt} PROPERTIES HEADER_FILE_ONLY ON)
+
 pkg_check_modules(fuse3 IMPORTED_TARGET fuse3)
 if(fuse3_FOUND)
   target_link_libraries(adacsh_frontends PRIVATE PkgConfig::fuse3)

@@ -133,6 +133,10 @@ Result<Dispatcher::Done> Dispatcher::dispatch(std::string_view command, Format f
   if (const HostCommand* own = find_host_command(host_.commands, words.name)) {
     const Reply reply = ADACSH_TRY(own->run(words.operand));
     if (const auto* line = std::get_if<std::string>(&reply)) return Done{Outcome::changed, *line};
+    if (const auto* display = std::get_if<Display>(&reply)) {
+      return Done{Outcome::shown,
+                  format == Format::text ? display->text : render(display->report, format)};
+    }
     return Done{Outcome::shown, render(std::get<Report>(reply), format)};
   }
   if (words.name == "HELP") {
@@ -189,6 +193,7 @@ Result<Dispatcher::Done> Dispatcher::change(const Command& command) const {
     return fail(ERANGE,
                 fmt::format("the database has only the files 0 to {}", number(host_.highest_file)));
   }
+  if (std::holds_alternative<ResetCounters>(command) && host_.before_reset) host_.before_reset();
   std::unique_lock retuning(retuning_, std::defer_lock);
   if (std::holds_alternative<Retune>(command) && host_.lower_tier.retune) retuning.lock();
   std::string text = ADACSH_TRY(session_.command(command));

@@ -20,8 +20,14 @@ enum class Ending : std::uint8_t {
   immediate,  ///< HALT
 };
 
+/// A report whose text has a form of its own.
+struct Display {
+  std::string text;
+  Report report;  ///< For JSON and CSV.
+};
+
 /// One line that says what a command changed, or the report that it asked for.
-using Reply = std::variant<std::string, Report>;
+using Reply = std::variant<std::string, Report, Display>;
 
 /// An operator command that only one kind of host has.
 struct HostCommand {
@@ -51,6 +57,9 @@ struct HostControls {
     std::function<Result<>(const Tuning&)> retune;  ///< After CSET.
     std::function<Result<std::string>()> drain;     ///< After CFLUSH, if present.
   } lower_tier;
+
+  /// For CRESET, before anything is reset.
+  std::function<void()> before_reset;
 };
 
 /// Carries out operator commands, and journals each change and each refusal. Thread-safe.

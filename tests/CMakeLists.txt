@@ -53,6 +53,8 @@ if(ADACSH_TESTS)
 
   adacsh_tests(system/serve adacsh_system_support)
 
+  adacsh_tests(system/admin adacsh_system_support adacsh_operator)
+
   adacsh_tests(system/remote adacsh_system_support adacsh_frontends)
   add_subdirectory(system/remote)
 

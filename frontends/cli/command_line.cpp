@@ -1,6 +1,7 @@
 // The only source that includes CLI11.
 
 #include <cerrno>
+#include <filesystem>
 #include <list>
 
 #include <CLI/CLI.hpp>
@@ -143,11 +144,31 @@ class CommandLine {
   opr::Format format_ = opr::Format::text;
 };
 
+/// None unless the command line names a subcommand that parses its own arguments.
+std::optional<Exit> run_if_unparsed(const Subcommand& subcommand, std::span<char*> words) {
+  if (!subcommand.run_unparsed || words.empty()) return std::nullopt;
+  const bool linked = std::filesystem::path(words[0]).filename() == subcommand.name;
+  if (!linked && (words.size() < 2 || words[1] != subcommand.name)) return std::nullopt;
+  const Result<Exit> exit =
+      subcommand.run_unparsed({words.begin() + (linked ? 1 : 2), words.end()});
+  if (exit) return *exit;
+  if (exit.error().code != wrong_usage_code) {
+    complain(exit.error().text);
+    return Exit::failed;
+  }
+  complain(fmt::format("{}; see '{}{} --help'", exit.error().text, linked ? "" : "adacsh ",
+                       subcommand.name));
+  return Exit::usage;
+}
+
 }  // namespace
 
 Exit run_command_line(const std::vector<Subcommand>& subcommands, int argc, char** argv) {
   guard_standard_streams();
   try {
+    for (const Subcommand& subcommand : subcommands) {
+      if (const auto exit = run_if_unparsed(subcommand, std::span(argv, argc))) return *exit;
+    }
     return CommandLine(subcommands).run(argc, argv);
   } catch (const std::bad_alloc&) {
     complain("out of memory");

@@ -25,6 +25,9 @@ struct Subcommand {
   std::vector<opr::Format> formats{opr::Format::text, opr::Format::json};
   /// If there are any, one of them must follow, and it runs instead.
   std::vector<Subcommand> subcommands;
+  /// In place of `options` and `run`, for the syntax of another program: it gets the arguments as
+  /// typed, also when adacsh is called by the subcommand's name.
+  std::function<Result<Exit>(std::vector<std::string> arguments)> run_unparsed;
 };
 
 /// Parses the arguments and runs the subcommand that they name.

@@ -13,5 +13,7 @@ Subcommand advise_subcommand();
 Subcommand serve_subcommand();
 Subcommand spaces_subcommand();
 Subcommand device_subcommand();
+Subcommand casadm_subcommand();
+Subcommand top_subcommand();
 
 }  // namespace adacsh::cli

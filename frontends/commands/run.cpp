@@ -169,6 +169,7 @@ Result<Exit> run_nucleus(const RunOptions& options, opr::Format format) {
                   database.device_type, database.files, settings.cache ? "YES" : "NO");
   Job job{description, files_of_run(options, database), nucleus_controls(*nucleus), work};
   engine->join(job);
+  job.engine = &engine->engine();
   return supervisor->run(nucleus->session(), std::move(job));
 }
 

@@ -24,7 +24,7 @@ Result<VolumeDefinition> EngineVolumes::define(VolumeSpec volume) {
       ADACSH_TRY(open_origin(volume, supervisor_.settings(), options_.session.force,
                              remote::news_to(supervisor_.journal(), taken)));
   if (warm_ != nullptr) warm_->watch(volume.name, origin);
-  return VolumeDefinition{volume.name, std::move(origin)};
+  return VolumeDefinition{volume.name, std::move(origin), volume.number};
 }
 
 Result<> EngineVolumes::open_all() {
@@ -49,12 +49,12 @@ Result<std::shared_ptr<Device>> EngineVolumes::open(const VolumeSpec& volume) {
   return engine.volume(numbers_[volume.name]);
 }
 
-Result<> EngineVolumes::release(const std::string& name) {
+Result<> EngineVolumes::release(const std::string& name, DirtyData dirty) {
   Engine& engine = service_->engine();
   const VolumeNumber number = numbers_.extract(name).mapped();
   taken_.erase(name);
   if (warm_ != nullptr) warm_->forget(name);
-  const auto drained = engine.remove_volume(number, DirtyData::drain, supervisor_.end_token());
+  const auto drained = engine.remove_volume(number, dirty, supervisor_.end_token());
   if (drained) return {};
   if (engine.volume(number)) std::ignore = engine.remove_volume(number, DirtyData::keep);
   return std::unexpected(drained.error());

@@ -26,8 +26,8 @@ class EngineVolumes {
   Result<std::shared_ptr<Device>> open(const VolumeSpec& volume);
   /// Is stopped if another host takes the origin of this open volume.
   std::stop_token taken(const std::string& name) const { return taken_.at(name).get_token(); }
-  /// Drains the volume and closes its origin. If the drain fails, the cache keeps the dirty data.
-  Result<> release(const std::string& name);
+  /// Closes the volume's origin. If a drain fails, the cache keeps the dirty data.
+  Result<> release(const std::string& name, DirtyData dirty);
 
  private:
   Result<VolumeDefinition> define(VolumeSpec volume);

@@ -31,7 +31,7 @@ void prepare_to_serve_blocks() {
 Result<parser::DeckOptions> implied_cards(const Options& options, bool kept) {
   parser::DeckOptions implied{.cache_by_default = true};
   if (options.session.ram_bytes) {
-    const auto last = std::min<std::size_t>(options.volumes.size(), number(max_file_number));
+    const auto last = std::clamp<std::size_t>(options.volumes.size(), 1, number(max_file_number));
     implied.extra_cards = ADACSH_TRY(parser::ram_cards_for_volumes(
         *options.session.ram_bytes, static_cast<FileNumber>(last), kept));
   }
@@ -115,6 +115,7 @@ class Service {
                  .work = [this](const opr::Dispatcher& dispatcher) { return work(dispatcher); }};
     for (const VolumeSpec& volume : options_.volumes) job.files_in_use.emplace_back(volume.origin);
     origins_.service().join(job);
+    job.engine = &origins_.service().engine();
     return supervisor_.run(*session_, std::move(job));
   }
 
@@ -170,6 +171,11 @@ class Service {
 }  // namespace
 
 Result<cli::Exit> serve(const Options& options, opr::Format format) {
+  if (options.volumes.empty() &&
+      (options.session.console.empty() || options.session.cache_device.empty())) {
+    return fail(cli::wrong_usage_code,
+                "--volume is required, unless --cache-device and --console are given for VADD");
+  }
   std::vector<UniqueFd> activated = ADACSH_TRY(take_activated_sockets());
   if (activated.empty() && options.socket.empty() && !options.listen && options.mount.empty()) {
     cli::complain(

@@ -37,7 +37,7 @@ Subcommand serve_subcommand() {
            set_text(options->session.deck)},
           {"--volume", "[NAME=]ORIGIN[,ro]",
            "A file, block device, NBD URI or rbd:POOL/IMAGE; the n-th is file n",
-           add_volume_spec(options->volumes), Occurs::at_least_once},
+           add_volume_spec(options->volumes), Occurs::any},
           {"--read-only", "", "Serve every volume as if it had ,ro", set_flag(options->read_only)},
           {"--socket", "PATH", "Serve NBD on this Unix socket, to this user alone",
            set_text(options->socket)},

@@ -6,6 +6,7 @@
 
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
+#include "frontends/cli/option.hpp"
 
 namespace adacsh::serve {
 namespace {
@@ -19,12 +20,27 @@ constexpr auto volume_fields = std::to_array<opr::Field<exports::Description>>({
 });
 
 Result<opr::Reply> add_volume(Volumes& volumes, std::string_view operand) {
-  const VolumeSpec volume = ADACSH_TRY(parse_volume_spec(trim(operand)));
+  constexpr std::string_view mark = ",NUMBER=";
+  const std::size_t at = to_upper(operand).rfind(mark);
+  VolumeSpec volume = ADACSH_TRY(parse_volume_spec(trim(operand.substr(0, at))));
+  if (at != std::string::npos) {
+    const std::string digits(operand.substr(at + mark.size()));
+    volume.number = static_cast<VolumeNumber>(
+        ADACSH_TRY(cli::parse_number(digits, 1, number(max_volume_number))));
+  }
   return describe(ADACSH_TRY(volumes.add(volume)));
 }
 
 Result<opr::Reply> delete_volume(Volumes& volumes, std::string_view operand) {
-  const exports::Description gone = ADACSH_TRY(volumes.remove(trim(operand)));
+  constexpr std::string_view mark = ",KEEP";
+  const bool keep = to_upper(operand).ends_with(mark) && !volumes.table().find(operand);
+  if (keep) operand.remove_suffix(mark.size());
+  const exports::Description gone =
+      ADACSH_TRY(volumes.remove(trim(operand), keep ? DirtyData::keep : DirtyData::drain));
+  if (keep) {
+    return fmt::format("volume {} is no longer served; any dirty data stays on the cache device",
+                       gone.name);
+  }
   return fmt::format("volume {} is flushed and no longer served; {} is free", gone.name,
                      gone.origin);
 }
@@ -38,9 +54,9 @@ Result<opr::Reply> list_volumes(const Volumes& volumes, std::string_view operand
 
 std::vector<opr::HostCommand> volume_commands(Volumes& volumes) {
   return {
-      {"VADD", "VADD=[name=]origin[,ro]", "Serve one more volume",
+      {"VADD", "VADD=[name=]origin[,ro][,number=N]", "Serve one more volume",
        [&](std::string_view operand) { return add_volume(volumes, operand); }},
-      {"VDELETE", "VDELETE=name", "End a volume's clients, flush it and stop serving it",
+      {"VDELETE", "VDELETE=name[,KEEP]", "End a volume's clients, flush it and stop serving it",
        [&](std::string_view operand) { return delete_volume(volumes, operand); }},
       {"VLIST", "VLIST", "Show the volumes and their file numbers",
        [&](std::string_view operand) { return list_volumes(volumes, operand); }},

@@ -1,9 +1,11 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 
 #include "adacsh/base/result.hpp"
+#include "adacsh/engine/settings.hpp"
 
 namespace adacsh::serve {
 
@@ -11,6 +13,7 @@ struct VolumeSpec {
   std::string name;
   std::string origin;
   bool read_only = false;
+  std::optional<VolumeNumber> number;  ///< In the engine. None: the lowest that is free.
 };
 
 /// `[NAME=]ORIGIN[,ro]`. What stands before the first `=` is a name unless it has `/` or `:`.

@@ -18,7 +18,7 @@ Result<exports::Description> Volumes::add(const VolumeSpec& volume) {
   ADACSH_TRY(check_not_finished());
   if (table_.find(volume.name)) return name_is_taken(volume);
   Result<exports::Description> served = serve(volume.name, ADACSH_TRY(setup_.open(volume)));
-  if (!served && setup_.release) std::ignore = setup_.release(volume.name);
+  if (!served && setup_.release) std::ignore = setup_.release(volume.name, DirtyData::drain);
   return served;
 }
 
@@ -31,7 +31,7 @@ Result<exports::Description> Volumes::serve(const std::string& name,
   return table_.add(name, std::move(cached), block_bytes, std::move(taken))->description();
 }
 
-Result<exports::Description> Volumes::remove(std::string_view which) {
+Result<exports::Description> Volumes::remove(std::string_view which, DirtyData dirty) {
   const std::scoped_lock lock(mutex_);
   ADACSH_TRY(check_not_finished());
   const std::shared_ptr<exports::Export> volume = find(which);
@@ -42,7 +42,7 @@ Result<exports::Description> Volumes::remove(std::string_view which) {
   table_.remove(*volume);
   Result<> closed = volume->close();
   if (setup_.release) {
-    Result<> released = setup_.release(volume->description().name);
+    Result<> released = setup_.release(volume->description().name, dirty);
     if (closed) closed = std::move(released);
   }
   if (closed) return volume->description();

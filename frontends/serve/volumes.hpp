@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "adacsh/engine/engine.hpp"
 #include "adacsh/session/session.hpp"
 #include "frontends/exports/table.hpp"
 #include "frontends/serve/volume_spec.hpp"
@@ -24,7 +25,7 @@ class Volumes {
     std::optional<FileDefinition> default_definition;
     exports::LineSink on_failure;
     /// If set, gives up what `open` gave for the volume of this name.
-    std::function<Result<>(const std::string& name)> release;
+    std::function<Result<>(const std::string& name, DirtyData)> release;
     /// If set, gives what tells that the volume of this name is no longer ours to serve.
     std::function<std::stop_token(const std::string& name)> taken;
   };
@@ -38,7 +39,7 @@ class Volumes {
 
   /// Ends the volume's clients, flushes it and gives up its origin. The volume is gone even if the
   /// flush fails, which `finish` then reports too. `which` is a name, or else a file number.
-  Result<exports::Description> remove(std::string_view which);
+  Result<exports::Description> remove(std::string_view which, DirtyData dirty = DirtyData::drain);
 
   /// Flushes every volume, and refuses changes from now on. Fails unless every origin that was
   /// ever served is complete.

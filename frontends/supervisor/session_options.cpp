@@ -21,6 +21,20 @@ Setter set_engine_mode(std::string& target) {
   };
 }
 
+Setter set_metrics_address(std::optional<nbd::HostAndPort>& target) {
+  return [&target](const std::string& text) -> Result<> {
+    const auto address = nbd::parse_host_and_port(text.contains(':') ? text : ':' + text);
+    if (!address) {
+      return fail(EINVAL, fmt::format("'{}' is not a port up to 65535, or HOST:PORT; write it as "
+                                      "9640 or [::1]:9640",
+                                      printable(text)));
+    }
+    target = *address;
+    if (target->host.empty()) target->host = "127.0.0.1";
+    return {};
+  };
+}
+
 }  // namespace
 
 void add_session_options(std::vector<Option>& options, SessionOptions& target) {
@@ -42,6 +56,8 @@ void add_session_options(std::vector<Option>& options, SessionOptions& target) {
           {"--strict", "", "Refuse a deck with errors", set_flag(target.strict)},
           {"--console", "PATH", "Take operator commands on this Unix socket",
            set_text(target.console)},
+          {"--metrics", "[HOST:]PORT", "Serve Prometheus metrics here (default host: 127.0.0.1)",
+           set_metrics_address(target.metrics)},
           {"--ddprint", "FILE", "Write DDPRINT here (default: standard output)",
            set_text(target.ddprint)},
       });

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "frontends/cli/option.hpp"
+#include "frontends/nbd/tcp.hpp"
 #include "parser/deck.hpp"
 
 namespace adacsh::cli {
@@ -21,6 +22,7 @@ struct SessionOptions {
   bool force = false;
   std::string console;
   std::string ddprint;
+  std::optional<nbd::HostAndPort> metrics;
 };
 
 /// Adds an option for each of those but the deck.

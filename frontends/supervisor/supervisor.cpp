@@ -10,8 +10,10 @@
 #include "adacsh/base/try.hpp"
 #include "frontends/cli/standard_streams.hpp"
 #include "frontends/supervisor/end_signals.hpp"
+#include "frontends/supervisor/volume_upkeep.hpp"
 #include "operator/console/console_server.hpp"
 #include "operator/report/parameters.hpp"
+#include "operator/watch/commands.hpp"
 
 namespace adacsh::cli {
 namespace {
@@ -59,6 +61,7 @@ Result<std::unique_ptr<Supervisor>> Supervisor::open(const SessionOptions& optio
   if (!options.console.empty()) {
     self->listener_ = ADACSH_TRY(opr::UnixListener::open(options.console));
   }
+  if (options.metrics) self->metrics_ = ADACSH_TRY(metrics::open_endpoint(*options.metrics));
   self->journal_.emplace(opr::Journal::Setup{STDERR_FILENO, ddprint_fd,
                                              self->settings().nucleus.database_id, self->clock_});
   return self;
@@ -79,7 +82,16 @@ Result<Exit> Supervisor::run(Session& session, Job job) {
   job.files_in_use.emplace_back(options_.deck == "-" ? "/dev/stdin" : options_.deck);
   if (ddprint_) ADACSH_TRY(ddprint_->claim(job.files_in_use));
   journal_->begin(ddprint_heading(deck_, opr::settings_in_effect(session)));
+  const auto observe = [&session, engine = job.engine] {
+    return opr::Observation{session.statistics(), engine ? engine->statistics() : std::nullopt};
+  };
+  opr::Watch watch(observe);
+  const std::jthread sampler = opr::sample_steadily(watch);
+  opr::add_watch_commands(job.controls, watch);
+  if (job.engine) add_volume_upkeep(job.controls, *job.engine, end_token());
+  if (metrics_) metrics_->publish(observe);
   announce(job);
+  const auto endpoint = std::move(metrics_);  // It must end before the session.
 
   job.controls.end = [this, tell_host = std::move(job.controls.end)](opr::Ending ending) {
     if (ending == opr::Ending::immediate) halted_ = true;
@@ -111,6 +123,7 @@ void Supervisor::announce(const Job& job) {
   }
   journal_->say(opr::Message::started, "session started: " + job.description);
   if (listener_) journal_->say(opr::Message::console_ready, "console at " + options_.console);
+  if (metrics_) journal_->say(opr::Message::metrics_ready, "metrics at " + metrics_->url());
 }
 
 Exit Supervisor::conclude(opr::Report statistics, Result<> outcome) {

@@ -7,7 +7,9 @@
 #include <stop_token>
 #include <vector>
 
+#include "adacsh/engine/engine.hpp"
 #include "frontends/cli/subcommand.hpp"
+#include "frontends/metrics/endpoint.hpp"
 #include "frontends/supervisor/session_options.hpp"
 #include "operator/console/unix_socket.hpp"
 #include "operator/dispatcher.hpp"
@@ -27,10 +29,12 @@ struct Job {
   /// Does the work, and the last flush. Returns when it is done, or soon after an ending was asked
   /// for. The final statistics are printed whether or not it fails.
   std::function<Result<>(const opr::Dispatcher&)> work;
+  /// The block engine beneath the session, to be watched with it. May be null.
+  Engine* engine = nullptr;
 };
 
-/// Everything around a running session: DDPRINT, console messages, the console socket, SIGINT and
-/// SIGTERM, and the final statistics. It must outlive the session.
+/// Everything around a running session: DDPRINT, console messages, the console socket, metrics,
+/// SIGINT and SIGTERM, and the final statistics. It must outlive the session.
 ///
 ///     auto supervisor = ADACSH_TRY(Supervisor::open(options, format, deck));
 ///     ... open the session with settings(), event_sink() and clock() ...
@@ -68,6 +72,7 @@ class Supervisor {
   std::shared_ptr<SystemClock> clock_ = std::make_shared<SystemClock>();
   std::unique_ptr<opr::DdprintFile> ddprint_;
   std::unique_ptr<opr::UnixListener> listener_;
+  std::unique_ptr<metrics::Endpoint> metrics_;
   std::optional<opr::Journal> journal_;
   std::stop_source end_source_;
   std::atomic<bool> halted_ = false;

@@ -44,6 +44,8 @@ constexpr auto catalogue = std::to_array<MessageRow>({
      "End sessions with ADAEND."},
     {Message::setting_unused, "CSH12W", "A setting that only `serve` acts on was given to `run`.",
      "Take it out of the deck."},
+    {Message::metrics_ready, "CSH13I", "Prometheus can fetch metrics from the address given.",
+     "Nothing."},
     {Message::area_shortfall, "CSH20W",
      "An area is not what its space type promises: it has smaller pages, say. It is used all the "
      "same.",

@@ -24,6 +24,7 @@ enum class Message : std::uint8_t {
   output_lost,
   restarted,
   setting_unused,
+  metrics_ready,
   area_shortfall,
   area_timed_out,
   range_outside,

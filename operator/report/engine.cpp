@@ -1,5 +1,6 @@
 #include "operator/report/engine.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include <fmt/core.h>
@@ -70,7 +71,63 @@ constexpr auto io_class_fields = std::to_array<Field<IoClassStatistics>>({
     {"priority", "Priority", ADACSH_GET(row.definition.priority ? Value{std::uint64_t{*row.definition.priority}} : Value{})},
     {"max_percent", "Largest\nshare, %", ADACSH_GET(std::uint64_t{row.definition.max_percent})},
 });
+
+// These are for programs, and text leaves them out.
+constexpr auto counter_details = std::to_array<Field<EngineCounters>>({
+    {"read_partial_misses", "", ADACSH_GET(row.reads.partial_misses)},
+    {"read_full_misses", "", ADACSH_GET(row.reads.full_misses)},
+    {"reads_bypassed", "", ADACSH_GET(row.reads.bypassed)},
+    {"write_partial_misses", "", ADACSH_GET(row.writes.partial_misses)},
+    {"write_full_misses", "", ADACSH_GET(row.writes.full_misses)},
+    {"writes_bypassed", "", ADACSH_GET(row.writes.bypassed)},
+    {"volume_bytes_read", "", ADACSH_GET(row.volume.bytes_read)},
+    {"volume_bytes_written", "", ADACSH_GET(row.volume.bytes_written)},
+    {"cache_bytes_read", "", ADACSH_GET(row.cache.bytes_read)},
+    {"cache_bytes_written", "", ADACSH_GET(row.cache.bytes_written)},
+    {"origin_bytes_read", "", ADACSH_GET(row.origin.bytes_read)},
+    {"origin_bytes_written", "", ADACSH_GET(row.origin.bytes_written)},
+    {"cache_read_errors", "", ADACSH_GET(row.cache.read_errors)},
+    {"cache_write_errors", "", ADACSH_GET(row.cache.write_errors)},
+    {"origin_read_errors", "", ADACSH_GET(row.origin.read_errors)},
+    {"origin_write_errors", "", ADACSH_GET(row.origin.write_errors)},
+});
+
+constexpr auto engine_details = std::to_array<Field<EngineStatistics>>({
+    {"id", "", ADACSH_GET(row.cache_id)},
+    {"promotion", "", ADACSH_GET(std::string(name_of(row.promotion)))},
+    {"replacement", "", ADACSH_GET(std::string(name_of(row.replacement)))},
+});
+
+constexpr auto engine_volume_details = std::to_array<Field<VolumeStatistics>>({
+    {"size_bytes", "", ADACSH_GET(row.size_bytes)},
+    {"dirty_seconds", "", ADACSH_GET(static_cast<std::uint64_t>(row.dirty_for.count()))},
+    {"cutoff_policy", "", ADACSH_GET(std::string(name_of(row.cutoff.policy)))},
+    {"cutoff_bytes", "", ADACSH_GET(row.cutoff.threshold_bytes)},
+});
 // clang-format on
+
+/// Adds those of `fields` that the section lacks, as columns that text leaves out.
+template <typename Row, std::size_t N>
+void add_details(Section& section, const std::array<Field<Row>, N>& fields, const auto& rows) {
+  for (Field<Row> field : fields) {
+    if (std::ranges::count(section.columns, field.key, &Column::key) > 0) continue;
+    field.place = Place::nowhere;
+    add_fields(section, std::array{field}, rows);
+  }
+}
+
+template <typename Row>
+void add_usage_details(Section& section, std::span<const Row> rows) {
+  constexpr auto held_details = std::to_array<Field<Row>>({
+      {"occupied_bytes", "", ADACSH_GET(row.held.blocks * 4 * kib)},
+      {"dirty_bytes", "", ADACSH_GET(row.held.dirty_blocks * 4 * kib)},
+  });
+  add_details(section, held_details, rows);
+  std::vector<EngineCounters> counters;
+  counters.reserve(rows.size());
+  for (const Row& row : rows) counters.push_back(row.counters);
+  add_details(section, counter_details, counters);
+}
 
 Section bypass_section(const EngineCounters& counters) {
   const bool any = counters.reads.bypassed + counters.writes.bypassed > 0;
@@ -92,8 +149,14 @@ Report engine_report(const EngineStatistics& statistics) {
   Section classes = list_section("io_classes", statistics.io_classes.size() > 1 ? "IO classes" : "",
                                  io_class_fields, statistics.io_classes);
   add_fields(classes, share_fields<IoClassStatistics>, statistics.io_classes);
-  return {record_section("engine", "Block engine", engine_fields, statistics),
-          bypass_section(statistics.counters), std::move(volumes), std::move(classes)};
+  Section whole = record_section("engine", "Block engine", engine_fields, statistics);
+  add_details(whole, engine_details, std::span(&statistics, 1));
+  add_details(volumes, engine_volume_details, statistics.volumes);
+  add_usage_details(whole, std::span(&statistics, 1));
+  add_usage_details(volumes, std::span(statistics.volumes));
+  add_usage_details(classes, std::span(statistics.io_classes));
+  return {std::move(whole), bypass_section(statistics.counters), std::move(volumes),
+          std::move(classes)};
 }
 
 std::string describe_progress(const Progress& progress) {

@@ -6,10 +6,11 @@ namespace {
 
 std::string csv_cell(const Value& value) {
   std::string text = plain_text(value);
-  // A spreadsheet would run text that starts like a formula, even after blanks.
+  // A spreadsheet would run text that starts like a formula, even after blanks. A lone dash is
+  // none.
   const std::size_t first = text.find_first_not_of(' ');
   const bool formula = first != std::string::npos && std::string_view("=+-@").contains(text[first]);
-  if (formula && !is_number(value)) text.insert(0, "'");
+  if (formula && !is_number(value) && text != "-") text.insert(0, "'");
   // Where the semicolon divides cells, it would start a new one.
   if (text.find_first_of(",;\"") == std::string::npos) return text;
   std::string quoted = "\"";

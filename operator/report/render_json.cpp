@@ -1,7 +1,10 @@
+#include <cerrno>
+
 #include <nlohmann/json.hpp>
 
 #include "adacsh/base/overloaded.hpp"
 #include "adacsh/base/text.hpp"
+#include "operator/report/document.hpp"
 #include "operator/report/report.hpp"
 #include "operator/report/value.hpp"
 
@@ -50,7 +53,32 @@ Json json_section(const Section& section) {
   return rows;
 }
 
+Record record_from(const Json& object) {
+  Record record;
+  for (auto field = object.begin(); object.is_object() && field != object.end(); ++field) {
+    if (field->is_number_unsigned()) record.fields[field.key()] = field->get<std::uint64_t>();
+    if (field->is_number_float()) record.fields[field.key()] = field->get<double>();
+    if (field->is_string()) record.fields[field.key()] = printable(field->get<std::string>());
+  }
+  return record;
+}
+
 }  // namespace
+
+Result<Document> parse_document(std::string_view json) {
+  const Json whole = Json::parse(json, nullptr, false);
+  if (!whole.is_object()) return fail(EPROTO, "the console's answer is no JSON object");
+  Document document;
+  for (auto section = whole.begin(); section != whole.end(); ++section) {
+    std::vector<Record>& rows = document.sections[section.key()];
+    if (section->is_array()) {
+      for (const Json& row : *section) rows.push_back(record_from(row));
+    } else {
+      rows.push_back(record_from(*section));
+    }
+  }
+  return document;
+}
 
 std::string render_json(const Report& report) {
   Json document = Json::object();

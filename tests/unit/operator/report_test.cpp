@@ -117,7 +117,7 @@ TEST_CASE("any bytes stay text in every format") {
 
     CHECK(nlohmann::json::parse(render_json(report))["list"][0]["a"] == printable(text));
     const std::string safe = printable(text);
-    const bool formula = trim(safe).find_first_of("=+-@") == 0;
+    const bool formula = trim(safe).find_first_of("=+-@") == 0 && safe != "-";
     const std::vector<std::vector<std::string>> rows{{"a", "b"},
                                                      {formula ? "'" + safe : safe, "end"}};
     CHECK(csv_rows(render_csv(report)) == rows);

@@ -1,0 +1,117 @@
+#include <cerrno>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/try.hpp"
+#include "frontends/casadm/actions.hpp"
+#include "frontends/casadm/instance.hpp"
+
+namespace adacsh::casadm {
+namespace {
+
+/// That of an inactive core last seen at `device`, or else the lowest that is free.
+std::uint64_t core_id_for(const RunningCache& cache, const std::string& device) {
+  std::uint64_t free = 1;
+  for (const opr::Record& core : cache.cores()) {
+    if (!is_active(core) && same_device(device, core.text("origin"))) return core.count("volume");
+    if (core.count("volume") == free) ++free;
+  }
+  return free;
+}
+
+Result<RunningCache> open_serving_cache(const Arguments& arguments) {
+  RunningCache cache = ADACSH_TRY(open_cache(arguments));
+  if (cache.status.sections.contains("volumes")) return cache;
+  return fail(ENOTSUP, fmt::format("the cores of cache {} are a database's data sets, which are "
+                                   "fixed; only 'adacsh serve' adds and removes cores",
+                                   cache.id));
+}
+
+}  // namespace
+
+Output add_core(const Arguments& arguments) {
+  const RunningCache cache = ADACSH_TRY(open_serving_cache(arguments));
+  const std::string device = absolute_device(arguments.text("core-device"));
+  const std::uint64_t id = arguments.number("core-id").value_or(core_id_for(cache, device));
+  const Result<opr::Record> known = cache.core(id);
+  if (known && is_active(*known)) {
+    return fail(EEXIST, fmt::format("core {} of cache {} is {}; give another --core-id, or none",
+                                    id, cache.id, known->text("origin")));
+  }
+  const std::string name = known ? known->text("name") : fmt::format("cas{}-{}", cache.id, id);
+  ADACSH_TRY(cache.order(fmt::format("VADD={}={},number={}", name, device, id)));
+  return fmt::format("Successfully added core {} to cache instance {}\n", id, cache.id);
+}
+
+Output remove_core(const Arguments& arguments) {
+  const RunningCache cache = ADACSH_TRY(open_serving_cache(arguments));
+  const std::uint64_t id = *arguments.number("core-id");
+  const opr::Record core = ADACSH_TRY(cache.core(id));
+  if (!is_active(core)) {
+    return fail(ENODEV, fmt::format("core {} is inactive; use --remove-inactive", id));
+  }
+  const bool drain = !arguments.has("force");
+  // If this fails, the core is still served.
+  if (drain) ADACSH_TRY(cache.order(fmt::format("CVDRAIN={}", id)));
+  ADACSH_TRY(cache.order("VDELETE=" + core.text("name") + (drain ? "" : ",KEEP")));
+  ADACSH_TRY(cache.order(fmt::format("CSET volume_cutoff={}:default", id)));  // For its successor.
+  const Result<opr::Record> left = ADACSH_TRY(open_cache(arguments)).core(id);
+  if (left && left->count("dirty_bytes") > 0) {
+    return fmt::format("Core {} is inactive, and the cache keeps its dirty data\n", id);
+  }
+  if (left) ADACSH_TRY(cache.order(fmt::format("CVFORGET={}", id)));
+  return "";
+}
+
+Output remove_detached(const Arguments& arguments) {
+  const std::string device = absolute_device(arguments.text("device"));
+  for (const Instance& instance : ADACSH_TRY(running_instances(arguments))) {
+    const opr::Document status = ADACSH_TRY(opr::fetch_document(instance.console, "DSTAT"));
+    for (const opr::Record& volume : status.rows("volumes")) {
+      if (!same_device(device, volume.text("origin"))) continue;
+      if (status.record("engine") != nullptr) {
+        return fail(EBUSY, fmt::format("{} is a core of cache {}, and not detached; use "
+                                       "--remove-core",
+                                       device, instance.id));
+      }
+      ADACSH_TRY(instance.order("VDELETE=" + volume.text("name")));
+      return "";
+    }
+  }
+  return fail(ENOENT, device + " is not in the core pool; --list-caches shows what is");
+}
+
+Output remove_inactive(const Arguments& arguments) {
+  const RunningCache cache = ADACSH_TRY(open_cache(arguments));
+  const std::uint64_t id = *arguments.number("core-id");
+  const opr::Record core = ADACSH_TRY(cache.core(id));
+  if (is_active(core)) return fail(EBUSY, fmt::format("core {} is active; use --remove-core", id));
+  if (core.count("dirty_bytes") > 0 && !arguments.has("force")) {
+    return fail(EBUSY, fmt::format("core {} has dirty data; add it again with --add-core, or give "
+                                   "that data up with --force",
+                                   id));
+  }
+  return cache.order(fmt::format("CVFORGET={}{}", id, arguments.has("force") ? ",ABANDON" : ""));
+}
+
+Output flush(const Arguments& arguments) {
+  const RunningCache cache = ADACSH_TRY(open_cache(arguments));
+  if (const auto id = arguments.number("core-id")) {
+    ADACSH_TRY(cache.core(*id));
+    ADACSH_TRY(cache.order(fmt::format("CVDRAIN={}", *id)));
+  } else {
+    ADACSH_TRY(cache.order("CFLUSH"));
+    ADACSH_TRY(check_complete(cache));
+  }
+  return "";
+}
+
+Output reset_counters(const Arguments& arguments) {
+  const RunningCache cache = ADACSH_TRY(open_cache(arguments));
+  const std::optional<std::uint64_t> id = arguments.number("core-id");
+  if (id) ADACSH_TRY(cache.core(*id));
+  ADACSH_TRY(cache.order(id ? fmt::format("CVRESET={}", *id) : "CRESET"));
+  return "";
+}
+
+}  // namespace adacsh::casadm

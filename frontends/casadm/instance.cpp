@@ -1,0 +1,159 @@
+#include "frontends/casadm/instance.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdlib>
+
+#include <fmt/core.h>
+
+#include "adacsh/base/try.hpp"
+#include "adacsh/device/remote_address.hpp"
+#include "frontends/casadm/actions.hpp"
+#include "frontends/cli/option.hpp"
+#include "operator/console/protocol.hpp"
+#include "operator/console/unix_socket.hpp"
+
+namespace adacsh::casadm {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::string_view console_name = "console.sock";
+
+std::string variable(const char* name) {
+  const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): nothing sets any.
+  return value == nullptr ? "" : value;
+}
+
+std::optional<std::uint64_t> id_of_directory(const fs::path& directory) {
+  const std::string name = directory.filename();
+  const auto id = cli::parse_number(name, cache_id_option.min, cache_id_option.max);
+  if (!id || std::to_string(*id) != name) return std::nullopt;
+  return *id;
+}
+
+Instance at_console(const fs::path& given) {
+  const auto id = id_of_directory(given.parent_path());
+  return {given.filename() == console_name ? id.value_or(1) : 1, given};
+}
+
+}  // namespace
+
+bool Instance::running() const {
+  const Result<UniqueFd> socket = opr::connect_unix(console);
+  return socket || socket.error().code == EACCES;  // Asking will then tell why it cannot be used.
+}
+
+Result<std::string> Instance::order(const std::string& command) const {
+  opr::ConsoleAnswer answer = ADACSH_TRY(opr::ask_console(console, {opr::Format::text, command}));
+  if (!answer.done) return fail(ECANCELED, std::move(answer.text));
+  return std::move(answer.text);
+}
+
+Result<fs::path> runtime_directory() {
+  if (const std::string own = variable("ADACSH_RUNTIME_DIR"); !own.empty())
+    return fs::absolute(own);
+  if (::geteuid() == 0) return "/run/adacsh";
+  if (const fs::path user = variable("XDG_RUNTIME_DIR"); !user.empty()) return user / "adacsh";
+  return fail(ENOENT,
+              "there is no directory for this user's caches; set ADACSH_RUNTIME_DIR or "
+              "XDG_RUNTIME_DIR, or give --console");
+}
+
+Result<Instance> locate(const Arguments& arguments) {
+  const std::optional<std::uint64_t> id = arguments.number("cache-id");
+  if (arguments.has("console")) {
+    Instance instance = at_console(arguments.text("console"));
+    if (id.value_or(instance.id) == instance.id) return instance;
+    return fail(ENOENT, fmt::format("cache {} does not exist at {}, which is cache {}", *id,
+                                    instance.console.string(), instance.id));
+  }
+  const fs::path directory = ADACSH_TRY(runtime_directory());
+  for (std::uint64_t next = id.value_or(1); next <= cache_id_option.max; ++next) {
+    Instance instance{next, directory / std::to_string(next) / console_name};
+    if (id || !instance.running()) return instance;
+  }
+  return fail(ENOSPC, "every cache id is taken; stop a cache first");
+}
+
+Result<std::vector<Instance>> running_instances(const Arguments& arguments) {
+  if (arguments.has("console")) return std::vector{at_console(arguments.text("console"))};
+  const fs::path directory = ADACSH_TRY(runtime_directory());
+  std::vector<Instance> instances;
+  std::error_code error;
+  for (const fs::directory_entry& entry : fs::directory_iterator(directory, error)) {
+    const Instance instance{id_of_directory(entry).value_or(0), entry.path() / console_name};
+    if (instance.id != 0 && instance.running()) instances.push_back(instance);
+  }
+  if (error && error != std::errc::no_such_file_or_directory) {
+    return fail_system(error.value(), "cannot list " + directory.string());
+  }
+  std::ranges::sort(instances, {}, &Instance::id);
+  return instances;
+}
+
+Result<opr::Record> RunningCache::core(std::uint64_t core_id) const {
+  for (const opr::Record& row : cores()) {
+    if (row.count("volume") == core_id) return row;
+  }
+  return fail(ENOENT,
+              fmt::format("cache {} has no core {}; --list-caches shows them", id, core_id));
+}
+
+Result<RunningCache> open_cache(const Instance& instance) {
+  Result<opr::Document> status = opr::fetch_document(instance.console, "DSTAT");
+  if (!status) {
+    return fail(status.error().code,
+                fmt::format("cache {} cannot be reached: {}", instance.id, status.error().text));
+  }
+  if (status->record("engine") != nullptr) return RunningCache{instance, std::move(*status)};
+  return fail(ENODEV, fmt::format("cache {} is not running: its session has no cache device; give "
+                                  "it one with --start-cache",
+                                  instance.id));
+}
+
+Result<RunningCache> open_cache(const Arguments& arguments) {
+  return open_cache(ADACSH_TRY(locate(arguments)));
+}
+
+bool is_active(const opr::Record& core) { return core.text("state") == "active"; }
+
+std::string status_word(const opr::Document& status) {
+  const opr::Record& engine = *status.record("engine");
+  if (engine.text("state") == "failed") return "Failed";
+  if (engine.text("state") == "detaching") return "Stopping";
+  if (!std::ranges::all_of(status.rows("engine_volumes"), is_active)) return "Incomplete";
+  return engine.text("drain").empty() ? "Running" : "Flushing";
+}
+
+Result<> check_complete(const RunningCache& cache) {
+  for (const opr::Record& core : cache.cores()) {
+    if (is_active(core) || core.count("dirty_bytes") == 0) continue;
+    return fail(EBUSY,
+                fmt::format("cache {} is incomplete: it holds dirty data of inactive core {}, "
+                            "last seen at {}; add that core, or give its data up with "
+                            "--remove-inactive --force",
+                            cache.id, core.count("volume"), core.text("origin")));
+  }
+  return {};
+}
+
+std::string absolute_device(const std::string& device) {
+  return is_remote_address(device) ? device : fs::absolute(device).string();
+}
+
+bool same_device(const std::string& one, const std::string& other) {
+  std::error_code error;
+  const fs::path resolved = fs::canonical(one, error);
+  return one == other || (!error && resolved == fs::canonical(other, error));
+}
+
+std::string in_quotes(std::string_view text) {
+  std::string quoted = "'";
+  for (const char c : text) quoted.append(c == '\'' ? 2 : 1, c);
+  return quoted + '\'';
+}
+
+}  // namespace adacsh::casadm
