@@ -19,8 +19,8 @@ namespace adacsh {
 
 /// The blocks of one cache space: a directory over areas, safe from many threads.
 ///
-/// Its user keeps two rules. A call that names a block, other than `try_read`, is made under that
-/// block's lock. A call of the last group is made while no other call runs.
+/// Its user keeps two rules. A call that names a block, other than the first two, is made under
+/// that block's lock. A call of the last group is made while no other call runs.
 class BlockStore {
  public:
   enum class Admission : std::uint8_t {
@@ -42,6 +42,8 @@ class BlockStore {
   /// Copies from `offset` in the block, with no lock, system call or allocation. May fail for a
   /// block that is there, and then leaves rubbish in `into`.
   bool try_read(Rabn rabn, std::size_t offset, std::span<std::byte> into, HitEffect effect);
+  /// Starts to fetch the index entries that `try_read` will need. Takes no lock either.
+  void expect(Rabn rabn) const { directory_.prefetch(key_of(rabn)); }
   /// Fails only if the block is not there.
   bool read(Rabn rabn, std::span<std::byte> into, HitEffect effect);
   bool contains(Rabn rabn) const;

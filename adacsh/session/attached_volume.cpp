@@ -52,6 +52,12 @@ class AttachedVolume final : public Volume {
     return done;
   }
 
+  void expect(ByteOffset offset) override {
+    if (const ReaderGate::Pass pass(cache_.gate, std::try_to_lock); pass) {
+      for (const BlockStore* store : cache_.stores.data) store->expect(block_at(offset).rabn);
+    }
+  }
+
   Result<> read_as(Access access, ByteOffset offset, std::span<std::byte> into) override {
     ADACSH_TRY(check_within(offset, into.size(), EINVAL));
     if (into.empty()) return {};

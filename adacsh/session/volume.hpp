@@ -28,6 +28,10 @@ class Volume : public Device {
   /// count of bytes. Give the rest to `read_as`.
   virtual std::size_t read_cached(Access access, ByteOffset offset, std::span<std::byte> into) = 0;
 
+  /// Says that `read_cached` will soon be asked for `offset`, so that its look-up can start now.
+  /// Never waits.
+  virtual void expect(ByteOffset offset) = 0;
+
   /// Brings the bytes into the cache, if the deck caches them.
   virtual Result<> prefetch(ByteOffset offset, std::uint64_t bytes) = 0;
 };

@@ -62,6 +62,8 @@ class Export : public std::enable_shared_from_this<Export> {
       return owner_->volume_->read_cached(access, offset, into);
     }
 
+    void expect(ByteOffset offset) const { owner_->volume_->expect(offset); }
+
     /// Runs `operation` on a worker, which then calls `done` with 0 or an errno value. A lease
     /// and the operation's data must last until then.
     void start(const Operation& operation, std::move_only_function<void(int)> done) const;

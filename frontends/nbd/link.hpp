@@ -36,6 +36,8 @@ class Link {
   bool receive_next(std::span<std::byte> into);
   bool receive(std::span<std::byte> into);
   bool skip(std::uint64_t bytes);
+  /// Bytes that have arrived and are not yet received.
+  std::span<const std::byte> waiting() const { return unread_; }
   /// Whether the bytes received last were sent after `stop`.
   bool late() const { return consumed_bytes_ > bytes_before_stop_; }
 

@@ -39,7 +39,15 @@ class Transmission {
     return link_.send(reply_header(request.cookie, status));
   }
 
+  /// The next read's look-up then overlaps with this one's copy.
+  void announce_next_read() const {
+    if (link_.waiting().size() < request_bytes) return;
+    const std::optional<Request> next = decode_request(link_.waiting().first<request_bytes>());
+    if (next && next->type == RequestType::read) volume_.expect(next->offset);
+  }
+
   bool read(const Request& request) {
+    announce_next_read();
     const Access access = streams_.classify(request.offset, request.bytes);
     const std::size_t reply_bytes = reply_header_bytes + request.bytes;
     if (reply_bytes > Link::max_claim_bytes) return read_rest(request, access, {});

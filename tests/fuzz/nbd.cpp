@@ -37,6 +37,7 @@ class StrictVolume final : public Volume {
     std::memset(into.data(), 2, into.size());
     return look(offset, into.size());
   }
+  void expect(ByteOffset /*offset*/) override {}
   Result<> prefetch(ByteOffset offset, std::uint64_t bytes) override { return look(offset, bytes); }
   Result<> write(ByteOffset offset, std::span<const std::byte> from) override {
     return change(offset, std::vector(from.begin(), from.end()).size());

@@ -76,8 +76,8 @@ class Rig {
   bool is_current_on_disk(BlockAddress address);
   std::vector<std::byte> next_version(BlockAddress address);
 
-  std::string command(const Command& command) { return must(session->command(command)); }
-  void retune(std::function<void(Tuning&)> change) { command(Retune{std::move(change)}); }
+  std::string command(const Command& command) const { return must(session->command(command)); }
+  void retune(std::function<void(Tuning&)> change) const { command(Retune{std::move(change)}); }
   void wait(int seconds);
   /// Also checks that the counters add up.
   Statistics statistics() const;
