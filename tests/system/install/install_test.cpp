@@ -33,7 +33,7 @@ void check_embedding_sample(const TempDir& directory, const std::string& program
 
 void check_contents(const TempDir& directory) {
   const std::string depends = shell(directory, "dpkg-deb --field adacsh_*.deb Depends");
-  CHECK_HAS(depends, "libpmem2-1");
+  CHECK_HAS(depends, "libpmem2 (>= ");
   CHECK_LACKS(depends, "-dev");
   CHECK_HAS(shell(directory, "man -M root/usr/share/man adacsh"), "--ddprint");
   CHECK_HAS(shell(directory, "man -M root/usr/share/man 5 adarun"), "CDATAMAXS");

@@ -101,7 +101,9 @@ TEST_CASE_FIXTURE(Kept, "a kept data space that is in doubt starts cold, and say
   CHECK_HAS(serve_and_read(image), "is damaged");
   scribble_on(folder + "/note", 8);
   CHECK_HAS(serve_and_read(image), "a newer adacsh");
-  std::filesystem::resize_file(folder + "/area-000000000000", 4096);
+  for (const auto& file : std::filesystem::directory_iterator(folder)) {
+    if (file.path().filename() != "note") std::filesystem::resize_file(file, 4096);
+  }
   CHECK_HAS(serve_and_read(image), "missing or cut short");
   CHECK_HAS(serve_and_read(image, {"--set", "block_size=8K"}), "block_size was 4096 and is 8192");
   CHECK_HAS(serve_and_read(image, {"--set", "block_size=8K", "--ram", "2M"}), "CDATAMAXS was");
