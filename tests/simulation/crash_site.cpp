@@ -44,6 +44,7 @@ Result<std::unique_ptr<Engine>> CrashSite::open(const EngineTuning& tuning,
                                                 std::optional<std::size_t> cache,
                                                 std::shared_ptr<const Clock> clock) const {
   std::vector<VolumeDefinition> volumes;
+  volumes.reserve(origins.size());
   for (std::size_t n = 0; n < origins.size(); ++n) volumes.push_back(definition(n));
   std::optional<CacheDevices> devices;
   if (cache) devices = caches[*cache].devices();

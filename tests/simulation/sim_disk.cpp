@@ -102,6 +102,7 @@ std::shared_ptr<SimDisk> SimDisk::after_power_cut(Random& random) const {
     lay_over(image, replaced_[n].offset, replaced_[n].bytes);
 
   std::vector<const Unflushed*> order;
+  order.reserve(unflushed_.size());
   for (const Unflushed& write : unflushed_) order.push_back(&write);
   if (random() % 2 == 0) std::ranges::shuffle(order, random);
   const std::uint64_t kept_in_four = random() % 5;

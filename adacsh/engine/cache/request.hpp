@@ -32,7 +32,7 @@ class Request {
     std::uint32_t checksum = 0;
   };
 
-  Request(CachedVolume& of, Direction direction, ByteOffset offset, std::uint64_t bytes);
+  Request(CachedVolume& of, Direction way, ByteOffset offset, std::uint64_t bytes);
   ~Request();
   Request(const Request&) = delete;
   Request& operator=(const Request&) = delete;

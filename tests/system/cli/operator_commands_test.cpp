@@ -1,5 +1,7 @@
 #include <fstream>
 
+#include <fmt/core.h>
+
 #include "tests/system/support/nucleus_run.hpp"
 
 namespace adacsh::test {
@@ -28,8 +30,7 @@ TEST_CASE("every CASSOxxx and CDATAxxx command adds a range in its space") {
   for (const auto& [suffix, space] : spaces) {
     for (const std::string component : {"ASSO", "DATA"}) {
       const std::size_t first = 100 + 10 * index;
-      session.ask("C" + component + suffix + "=" + std::to_string(first) + "-" +
-                  std::to_string(first + 9));
+      session.ask(fmt::format("C{}{}={}-{}", component, suffix, first, first + 9));
       const Json range = session.ask("CSTAT").at("ranges").at(index++);
       CHECK(range.at("component") == component);
       CHECK(range.at("space") == space);

@@ -27,6 +27,7 @@ TEST_CASE("overlapping range locks exclude each other") {
     }
   };
   std::vector<std::jthread> threads;
+  threads.reserve(6);
   for (unsigned seed = 0; seed < 6; ++seed) threads.emplace_back(lock_at_random, seed);
   threads.clear();
   CHECK(clashes == 0);
