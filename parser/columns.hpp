@@ -23,7 +23,7 @@ constexpr std::size_t count_columns(std::string_view text) {
 constexpr std::string_view first_columns(std::string_view text, std::size_t columns) {
   if (text.size() <= columns) return text;
   for (const char& byte : text) {
-    if (starts_character(byte) && columns-- == 0) return {text.data(), &byte};
+    if (starts_character(byte) && columns-- == 0) return text.substr(0, &byte - text.data());
   }
   return text;
 }

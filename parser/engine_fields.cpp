@@ -104,8 +104,10 @@ Field sequential_cutoff() {
 
 Field volume_cutoff() {
   const auto show = [](const Settings& settings) {
+    const auto& cutoffs = settings.tuning.engine.admission.volume_cutoffs;
     std::vector<std::string> items;
-    for (const auto& [volume, cutoff] : settings.tuning.engine.admission.volume_cutoffs) {
+    items.reserve(cutoffs.size());
+    for (const auto& [volume, cutoff] : cutoffs) {
       items.push_back(fmt::format("{}:{}", number(volume), cutoff_text(cutoff)));
     }
     if (items.empty()) return Shown{{}, "-"};

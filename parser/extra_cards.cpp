@@ -30,11 +30,11 @@ std::string requoted(std::string_view entry) {
 
 // Up to a comma that `name=` follows, outside quotes.
 std::string_view take_setting(std::string_view& rest) {
-  const char* const first = rest.data();
+  const std::string_view whole = rest;
   take_name(rest);
   if (take_sign(rest, '=')) take_value(rest, Shape::word);
-  while (!rest.empty() && !(rest.front() == ',' && leading_entry_name(rest))) rest.remove_prefix(1);
-  return {first, rest.data()};
+  while (!rest.empty() && (rest.front() != ',' || !leading_entry_name(rest))) rest.remove_prefix(1);
+  return whole.substr(0, whole.size() - rest.size());
 }
 
 struct RamLayout {

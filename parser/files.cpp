@@ -43,6 +43,7 @@ std::vector<const FileRule*> deciding_rules(std::span<const FileRule> rules, Com
   for (std::uint16_t file = 0; file <= highest; ++file) open.insert(open.end(), file);
 
   for (const bool ranges : {false, true}) {
+    // NOLINTNEXTLINE(modernize-loop-convert): it is the last rule that decides.
     for (auto rule = rules.rbegin(); rule != rules.rend(); ++rule) {
       if (rule->is_range != ranges || (rule->excludes && !covers(rule->scope, component))) continue;
       auto file = open.lower_bound(number(rule->first));

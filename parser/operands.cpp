@@ -121,7 +121,7 @@ Parsed<Command> parse_parameter_change(const Parameter& row, std::string_view va
   Settings trial;
   ADACSH_TRY(placed(row.field.set(trial, value), value, row.name));
   return retune_with([&row, text = std::string(value)](Settings& settings) {
-    static_cast<void>(row.field.set(settings, text));
+    std::ignore = row.field.set(settings, text);
   });
 }
 
@@ -154,8 +154,7 @@ Parsed<Command> parse_setting_changes(std::string_view text) {
     take_blanks(text);
   }
   return retune_with([changes](Settings& settings) {
-    for (const auto& [row, value] : changes)
-      static_cast<void>(apply_setting(*row, value, settings));
+    for (const auto& [row, value] : changes) std::ignore = apply_setting(*row, value, settings);
   });
 }
 

@@ -16,18 +16,18 @@ namespace {
 
 constexpr std::uint64_t max_bounce_bytes = mib;
 
-struct Route {
+struct Descriptor {
   int fd;
   std::size_t unit_bytes;
 };
 
-Route route_to(const OpenFile& file, std::uint64_t offset) {
+Descriptor route_to(const OpenFile& file, std::uint64_t offset) {
   if (offset < file.direct_bytes) return {file.fd.get(), file.sector_bytes};
   return {file.tail_fd ? file.tail_fd.get() : file.fd.get(), 1};
 }
 
 Result<> pread_whole(const OpenFile& file, std::uint64_t offset, std::span<std::byte> into) {
-  const Route route = route_to(file, offset);
+  const Descriptor route = route_to(file, offset);
   const Transferred moved = transfer_whole(into.size(), route.unit_bytes, [&](std::size_t done) {
     return ::pread(route.fd, &into[done], into.size() - done, static_cast<off_t>(offset + done));
   });
@@ -39,7 +39,7 @@ Result<> pread_whole(const OpenFile& file, std::uint64_t offset, std::span<std::
 }
 
 Result<> pwrite_whole(const OpenFile& file, std::uint64_t offset, std::span<const std::byte> from) {
-  const Route route = route_to(file, offset);
+  const Descriptor route = route_to(file, offset);
   const Transferred moved = transfer_whole(from.size(), route.unit_bytes, [&](std::size_t done) {
     return ::pwrite(route.fd, &from[done], from.size() - done, static_cast<off_t>(offset + done));
   });

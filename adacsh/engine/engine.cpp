@@ -131,7 +131,7 @@ Result<std::string> Engine::remove_volume(VolumeNumber number, DirtyData dirty,
   return text;
 }
 
-Result<std::string> Engine::attach(CacheDevices cache) {
+Result<std::string> Engine::attach(const CacheDevices& cache) {
   const auto turn = ADACSH_TRY(state_->take_turn());
   if (const auto old = state_->cache()) {
     return fail(EBUSY,
@@ -149,7 +149,7 @@ Result<std::string> Engine::detach(DirtyData dirty, const std::stop_token& stop)
   return state_->detach(dirty, stop);
 }
 
-Result<std::string> Engine::replace(CacheDevices cache, const std::stop_token& stop) {
+Result<std::string> Engine::replace(const CacheDevices& cache, const std::stop_token& stop) {
   const auto turn = ADACSH_TRY(state_->take_turn());
   if (!state_->cache()) return no_cache();
   auto next = ADACSH_TRY(state_->load(cache));
@@ -159,7 +159,7 @@ Result<std::string> Engine::replace(CacheDevices cache, const std::stop_token& s
                                    next->name()));
   }
   const std::string detached = ADACSH_TRY(state_->detach(DirtyData::drain, stop));
-  const Result<std::string> attached = state_->attach(std::move(next));
+  const Result<std::string> attached = state_->attach(next);
   if (attached) return detached + "; " + *attached;
   return fail(attached.error().code,
               detached + ", and there is no cache now: " + attached.error().text);
@@ -182,9 +182,9 @@ Result<std::string> Engine::stop(DirtyData dirty, const std::stop_token& stop) {
   return state_->stop(dirty, stop);
 }
 
-Result<> Engine::retune(EngineTuning tuning) {
+Result<> Engine::retune(const EngineTuning& tuning) {
   ADACSH_TRY(engine::check_tuning(tuning));
-  state_->retune(std::move(tuning));
+  state_->retune(tuning);
   return {};
 }
 

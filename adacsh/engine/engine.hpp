@@ -96,11 +96,11 @@ class Engine {
 
   // Each of these says in one line what it did. A stop request ends a drain with ECANCELED, and
   // leaves the cache running.
-  Result<std::string> attach(CacheDevices cache);
+  Result<std::string> attach(const CacheDevices& cache);
   /// `dirty` may not be `keep`.
   Result<std::string> detach(DirtyData dirty, const std::stop_token& stop = {});
   /// Opens the new cache first, then drains and detaches the old one.
-  Result<std::string> replace(CacheDevices cache, const std::stop_token& stop = {});
+  Result<std::string> replace(const CacheDevices& cache, const std::stop_token& stop = {});
   /// Writes to the origins, and flushes there, what is dirty at the time of the call.
   Result<std::string> drain(std::optional<VolumeNumber> only = {},
                             const std::stop_token& stop = {});
@@ -111,7 +111,7 @@ class Engine {
 
   /// A refused change changes nothing. After a switch to wt, wa or pt, dirty data is cleaned in the
   /// background; `drain` waits for it.
-  Result<> retune(EngineTuning tuning);
+  Result<> retune(const EngineTuning& tuning);
 
   // These never wait for I/O.
   EngineTuning tuning() const;

@@ -83,7 +83,7 @@ std::optional<EngineStatistics> Engine::State::last_statistics() const {
   return last_statistics_;
 }
 
-void Engine::State::retune(EngineTuning tuning) {
+void Engine::State::retune(const EngineTuning& tuning) {
   std::unique_lock lock(mutex_);
   const EngineTuning before = std::exchange(tuning_, tuning);
   for (const auto& [number, volume] : volumes_) {
@@ -166,13 +166,13 @@ Result<std::shared_ptr<engine::Cache>> Engine::State::load(const CacheDevices& d
   return engine::load_cache(devices, tuning(), host, engine::OnLoss::refuse);
 }
 
-Result<std::string> Engine::State::attach(std::shared_ptr<engine::Cache> cache) {
+Result<std::string> Engine::State::attach(const std::shared_ptr<engine::Cache>& cache) {
   const bool crashed = cache->recovery->root.running;
   ADACSH_TRY(engine::adopt(*cache, backings()));
   std::unique_lock lock(mutex_);
   cache->retune(tuning_);
   cache_ = cache;
-  const std::string text =
+  std::string text =
       fmt::format("cache {} {} in mode {}: {}", cache->name(), crashed ? "recovered" : "attached",
                   name_of(tuning_.mode), what_it_holds(*cache));
   lock.unlock();
@@ -199,7 +199,7 @@ Result<std::string> Engine::State::detach(DirtyData dirty, const std::stop_token
   const std::string lost =
       ADACSH_TRY(engine::let_go(*cache, cache->active_volumes(), dirty, false, stop));
   close_cache();
-  const std::string text = fmt::format("cache {} detached{}", cache->name(), lost);
+  std::string text = fmt::format("cache {} detached{}", cache->name(), lost);
   cache->tell(EngineEventKind::detached, text);
   return text;
 }

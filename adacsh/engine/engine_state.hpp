@@ -24,7 +24,7 @@ struct Engine::State {
   std::shared_ptr<engine::Cache> cache() const;
   std::shared_ptr<Device> device(VolumeNumber number) const;
   EngineTuning tuning() const;
-  void retune(EngineTuning tuning);
+  void retune(const EngineTuning& tuning);
   /// Of the cache at the time of `stop`.
   std::optional<EngineStatistics> last_statistics() const;
   void report_ignored_rules(const EngineTuning& before, const EngineTuning& after) const;
@@ -40,7 +40,7 @@ struct Engine::State {
 
   /// Formats blank devices first.
   Result<std::shared_ptr<engine::Cache>> load(const CacheDevices& devices) const;
-  Result<std::string> attach(std::shared_ptr<engine::Cache> cache);
+  Result<std::string> attach(const std::shared_ptr<engine::Cache>& cache);
   Result<std::string> detach(DirtyData dirty, const std::stop_token& stop);
   Result<std::string> stop(DirtyData dirty, const std::stop_token& stop);
 

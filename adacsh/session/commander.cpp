@@ -85,7 +85,7 @@ Result<std::string> Commander::operator()(const AddRanges& command) {
       enable(*added.emplace_back(&add_range(cache_, range)), cache_.now);
     }
   }
-  const std::string text = describe(added) + " added and enabled";
+  std::string text = describe(added) + " added and enabled";
   cache_.announce(report_on(cache_, added, EventKind::added, text));
   warn_of_ranges_outside(cache_, command.ranges);
   return text;
@@ -129,7 +129,7 @@ Result<std::string> Commander::operator()(const AddFiles& command) {
       enable(*added.emplace_back(kept != nullptr ? kept : &add_file(cache_, file)), cache_.now);
     }
   }
-  const std::string text = describe(added) + " added and enabled";
+  std::string text = describe(added) + " added and enabled";
   cache_.announce(report_on(cache_, added, EventKind::added, text));
   return text;
 }

@@ -47,7 +47,7 @@ std::unique_ptr<Engine> open_engine(const std::shared_ptr<Device>& cache,
 
 }  // namespace adacsh::bench
 
-int main(int argc, char** argv) {
+int main(int argc, char** argv) try {
   using namespace adacsh::bench;
   if (argc < 2 || argc > 3) {
     fmt::print(stderr, "usage: bench_engine DIRECTORY [requests|drain|recovery]\n");
@@ -58,4 +58,7 @@ int main(int argc, char** argv) {
   if (wanted("requests")) measure_requests(argv[1]);
   if (wanted("drain")) measure_drain(argv[1]);
   return 0;
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "bench_engine: %s\n", error.what());
+  return 1;
 }

@@ -114,6 +114,7 @@ TEST_CASE("the console refuses what is no request, and carries out no half of on
 TEST_CASE("more stuck clients than there are places neither lock out an operator nor the end") {
   ConsoleRig rig;
   std::vector<UniqueFd> stuck;
+  stuck.reserve(opr::ConsoleServer::max_clients + 8);
   for (std::size_t n = 0; n < opr::ConsoleServer::max_clients + 8; ++n) {
     stuck.push_back(rig.client_sending(n % 16 == 15 ? "adacsh1 text LARGE\n" : "adacsh1 te"));
   }
