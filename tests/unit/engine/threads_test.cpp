@@ -189,7 +189,8 @@ TEST_CASE("writeback_jobs and migration_threshold bound what is in flight to the
     std::atomic<std::uint64_t> in_flight = 0;
     std::atomic<bool> exceeded = false;
     rig.origin->before = [&](const SimDisk::Request& request) -> Result<> {
-      if ((in_flight += request.bytes) > 2 * block) exceeded = true;
+      const std::uint64_t now_in_flight = in_flight += request.bytes;
+      if (now_in_flight > 2 * block) exceeded = true;
       std::this_thread::sleep_for(1ms);
       in_flight -= request.bytes;
       return {};
