@@ -139,6 +139,7 @@ Backing* Engine::State::backing(VolumeNumber number) const {
 
 std::vector<Backing*> Engine::State::backings() const {
   std::vector<Backing*> all;
+  all.reserve(volumes_.size());
   for (const auto& [number, volume] : volumes_) all.push_back(volume.backing.get());
   return all;
 }
