@@ -1,5 +1,6 @@
 #include <csignal>
 #include <random>
+#include <thread>
 
 #include "ceph_cluster.hpp"
 
@@ -129,6 +130,8 @@ void check_move(const CephCluster& ceph) {
 
   const auto number = [](std::uint64_t n) { return std::string(reinterpret_cast<char*>(&n), 8); };
   const std::string diff = "rbd diff v1\nw" + number(5 * mib) + number(4096) + block_of('d') + "e";
+  // Another program records its write only if the image's time is older than its update interval.
+  std::this_thread::sleep_for(std::chrono::milliseconds(2100));
   ceph.rbd({"import-diff", two.write("diff", diff), "pool/moved", "--rbd-mtime-update-interval=1"});
   CHECK_HAS(replace("one", on_first, 'd', 'd'), "CSH53W");
 }
