@@ -142,10 +142,15 @@ TEST_CASE("a killed process leaves no memory and no file") {
 TEST_CASE("a forked child does not hold its parent's areas") {
   for (const SpaceType type : all_space_types) {
     const auto area = must(new_area(type, mib));
-    in_fork([&] {
-      unsigned char resident = 0;
-      CHECK(::mincore(area->bytes().data(), 1, &resident) == -1);
-    });
+    area->bytes()[0] = std::byte{0xa5};
+    // A sanitizer may put something else at the address, so look for the byte itself.
+    const auto sees_area = [&] {
+      std::ifstream memory("/proc/self/mem", std::ios::binary);
+      memory.seekg(reinterpret_cast<std::streamoff>(area->bytes().data()));
+      return memory.get() == 0xa5;
+    };
+    CHECK(sees_area());
+    in_fork([&] { CHECK_FALSE(sees_area()); });
   }
 }
 

@@ -33,6 +33,7 @@ Origin::Origin(std::uint64_t size, std::uint64_t seed)
     : memory(std::make_shared<MemoryDevice>(size)), device(std::make_shared<HookedDevice>(memory)) {
   std::ranges::copy(random_bytes(std::min(size, 4 * mib), seed), memory->bytes().data());
   device->before = [this](const HookedDevice::Request& request) -> Result<> {
+    const std::scoped_lock lock(mutex_);
     ++counts_.at(std::to_underlying(request.kind));
     if (const int code = error; code != 0) return fail_system(code, "the test's origin");
     return {};
@@ -48,6 +49,7 @@ Origin::Origin(std::uint64_t size, std::uint64_t seed)
 }
 
 Bytes Origin::bytes(std::size_t offset, std::size_t count) const {
+  const std::scoped_lock lock(mutex_);
   const std::span<std::byte> part = memory->bytes().subspan(offset, count);
   return {part.data(), part.data() + count};
 }

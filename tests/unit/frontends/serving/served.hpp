@@ -47,7 +47,8 @@ class Origin {
  private:
   std::array<std::atomic<int>, 5> counts_{};
   std::atomic<int> held_ = 0;
-  std::mutex mutex_;
+  /// Also shows ThreadSanitizer the order of `bytes` and requests that come through the kernel.
+  mutable std::mutex mutex_;
   std::condition_variable released_;
   std::optional<OriginCall> holding_;
 };
