@@ -8,7 +8,7 @@
 #include "adacsh/base/try.hpp"
 #include "spaces/area_file.hpp"
 #include "spaces/built_in.hpp"
-#include "spaces/mapping.hpp"
+#include "adacsh/base/mapping.hpp"
 #include "spaces/pages.hpp"
 
 namespace adacsh::spaces {
@@ -69,12 +69,9 @@ Result<ipc::mapped_region> map_for_huge_pages(int fd, std::uint64_t bytes) {
     int fd;
     ipc::mapping_handle_t get_mapping_handle() const { return {fd, false}; }
   } const object{fd};
-  Mapping addresses = ADACSH_TRY(reserve_addresses(bytes));
+  const void* const start = ADACSH_TRY(addresses_for_fixed_mapping(bytes));
   try {
-    ipc::mapped_region region(object, ipc::read_write, 0, bytes, addresses.bytes().data(),
-                              MAP_FIXED);
-    addresses.release();
-    return region;
+    return ipc::mapped_region(object, ipc::read_write, 0, bytes, start, MAP_FIXED);
   } catch (const ipc::interprocess_exception& error) {
     return mapping_refused(error.get_native_error(), bytes);
   }

@@ -1,5 +1,4 @@
 #include <fcntl.h>
-#include <libpmem2.h>
 #include <linux/magic.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
@@ -13,6 +12,7 @@
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/base/unique_fd.hpp"
+#include "adacsh/device/pmem_map.hpp"
 #include "adacsh/device/whole_transfer.hpp"
 #include "spaces/area_file.hpp"
 #include "spaces/built_in.hpp"
@@ -21,42 +21,23 @@
 namespace adacsh::spaces {
 namespace {
 
-struct DeletePmem2Map {
-  void operator()(pmem2_map* map) const { pmem2_map_delete(&map); }
-};
-using Pmem2Map = std::unique_ptr<pmem2_map, DeletePmem2Map>;
-
-std::span<std::byte> mapped_bytes(const Pmem2Map& map) {
-  return {static_cast<std::byte*>(pmem2_map_get_address(map.get())), pmem2_map_get_size(map.get())};
-}
-
 class Hiperspace final : public Area {
  public:
-  Hiperspace(Pmem2Map map, std::uint64_t bytes, std::string shortfall)
+  Hiperspace(PmemMap map, std::uint64_t bytes, std::string shortfall)
       : map_(std::move(map)),
-        bytes_(mapped_bytes(map_).first(bytes)),
+        bytes_(map_.bytes().first(bytes)),
         page_bytes_(prevailing_page_bytes(bytes_)),
-        copy_(pmem2_get_memcpy_fn(map_.get())),
-        // On an ordinary file a flush is a disk write, and the blocks need not outlast the process.
-        // On persistent memory the copy ends with a fence, which orders its non-temporal stores.
-        copy_flags_(pmem2_map_get_store_granularity(map_.get()) == PMEM2_GRANULARITY_PAGE
-                        ? PMEM2_F_MEM_NOFLUSH
-                        : 0),
         shortfall_(std::move(shortfall)) {}
 
   std::span<std::byte> bytes() const override { return bytes_; }
   std::uint64_t page_bytes() const override { return page_bytes_; }
   std::string shortfall() const override { return shortfall_; }
-  void store(std::byte* to, std::span<const std::byte> block) override {
-    copy_(to, block.data(), block.size(), copy_flags_);
-  }
+  void store(std::byte* to, std::span<const std::byte> block) override { map_.store(to, block); }
 
  private:
-  Pmem2Map map_;
+  PmemMap map_;
   std::span<std::byte> bytes_;
   std::uint64_t page_bytes_;
-  pmem2_memcpy_fn copy_;
-  unsigned copy_flags_;
   std::string shortfall_;
 };
 
@@ -105,23 +86,12 @@ Result<Medium> reserve_room(const AreaFile& file) {
   return (status.stx_attributes & STATX_ATTR_DAX) != 0 ? Medium::dax : Medium::disk;
 }
 
-Result<Pmem2Map> map_with_pmem2(const AreaFile& file, pmem2_sharing_type sharing) {
-  pmem2_config* config = nullptr;
-  pmem2_source* source = nullptr;
-  pmem2_map* map = nullptr;
-  int status = pmem2_config_new(&config);
-  if (status == 0)
-    status = pmem2_config_set_required_store_granularity(config, PMEM2_GRANULARITY_PAGE);
-  if (status == 0) status = pmem2_config_set_sharing(config, sharing);
-  if (status == 0) status = pmem2_source_from_fd(&source, file.fd);
-  if (status == 0) status = pmem2_map_new(&map, config, source);
-  pmem2_source_delete(&source);
-  pmem2_config_delete(&config);
-  if (status == 0) return Pmem2Map(map);
-  return fail(
-      status > PMEM2_E_UNKNOWN ? -status : EIO,
-      fmt::format("libpmem2 cannot map {} in {}: {}; set hiperspace_dir to another directory",
-                  format_bytes(file.bytes), file.place, pmem2_errormsg()));
+Result<PmemMap> map_hiperspace(const AreaFile& file, PmemMap::Sharing sharing) {
+  Result<PmemMap> map = PmemMap::open(file.fd, sharing);
+  if (map) return map;
+  return fail(map.error().code,
+              fmt::format("cannot map {} in {}: {}; set hiperspace_dir to another directory",
+                          format_bytes(file.bytes), file.place, map.error().text));
 }
 
 Result<> back_hiperspace(const AreaFile& file, Medium medium, std::span<std::byte> mapping) {
@@ -151,8 +121,8 @@ NewArea allocate_hiperspace(const std::filesystem::path& directory, std::uint64_
   ADACSH_TRY(file.set_size());
   const Medium medium = ADACSH_TRY(reserve_room(file));
   const bool in_file = medium != Medium::unreserved;
-  Pmem2Map map = ADACSH_TRY(map_with_pmem2(file, in_file ? PMEM2_SHARED : PMEM2_PRIVATE));
-  ADACSH_TRY(back_hiperspace(file, medium, mapped_bytes(map)));
+  PmemMap map = ADACSH_TRY(map_hiperspace(file, in_file ? PmemMap::Sharing::shared : PmemMap::Sharing::private_copy));
+  ADACSH_TRY(back_hiperspace(file, medium, map.bytes()));
 
   std::string shortfall;
   if (!in_file) {

@@ -16,7 +16,7 @@
 #include "adacsh/base/try.hpp"
 #include "adacsh/base/units.hpp"
 #include "adacsh/device/whole_transfer.hpp"
-#include "spaces/mapping.hpp"
+#include "adacsh/base/mapping.hpp"
 
 namespace adacsh::spaces {
 namespace {
@@ -53,13 +53,6 @@ std::mutex& memory_turn() {
 }
 
 }  // namespace
-
-std::uint64_t base_page_bytes() { return ::getpagesize(); }
-
-std::uint64_t transparent_page_bytes() {
-  return kernel_number(read_kernel_file("/sys/kernel/mm/transparent_hugepage/hpage_pmd_size"))
-      .value_or(2 * mib);
-}
 
 void advise(std::span<std::byte> range, Paging paging) {
   const int pages = paging == Paging::huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE;

@@ -4,14 +4,11 @@
 #include <cstdint>
 #include <span>
 
+#include "adacsh/base/mapping.hpp"
 #include "adacsh/base/result.hpp"
 
 /// Putting pages behind a mapping, and finding what kind they are. No function changes a byte.
 namespace adacsh::spaces {
-
-std::uint64_t base_page_bytes();
-/// The size of a transparent huge page.
-std::uint64_t transparent_page_bytes();
 
 /// Reading is enough where the storage is already set aside, and leaves a file's pages clean.
 enum class Touch : std::uint8_t { read, write };

@@ -5,7 +5,7 @@
 #include <string>
 
 #include "adacsh/cache/space.hpp"
-#include "spaces/mapping.hpp"
+#include "adacsh/base/mapping.hpp"
 #include "spaces/pages.hpp"
 
 namespace adacsh::spaces {

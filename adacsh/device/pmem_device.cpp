@@ -1,7 +1,6 @@
 #include "adacsh/device/pmem_device.hpp"
 
 #include <fcntl.h>
-#include <libpmem2.h>
 #include <sys/file.h>
 
 #include <cstring>
@@ -12,25 +11,16 @@
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/device/open_file.hpp"
+#include "adacsh/device/pmem_map.hpp"
 #include "adacsh/device/whole_transfer.hpp"
 
 namespace adacsh {
 namespace {
 
-struct UnmapPmem {
-  void operator()(pmem2_map* map) const { pmem2_map_delete(&map); }
-};
-using PmemMapping = std::unique_ptr<pmem2_map, UnmapPmem>;
-
 class PmemDevice final : public Device {
  public:
-  PmemDevice(OpenFile file, PmemMapping map)
-      : file_(std::move(file)),
-        map_(std::move(map)),
-        bytes_(static_cast<std::byte*>(pmem2_map_get_address(map_.get())),
-               pmem2_map_get_size(map_.get())),
-        copy_(pmem2_get_memcpy_fn(map_.get())),
-        paged_(pmem2_map_get_store_granularity(map_.get()) == PMEM2_GRANULARITY_PAGE) {}
+  PmemDevice(OpenFile file, PmemMap map)
+      : file_(std::move(file)), map_(std::move(map)), bytes_(map_.bytes()) {}
 
   std::string name() const override { return file_.name; }
   std::uint64_t size_bytes() const override { return bytes_.size(); }
@@ -44,14 +34,12 @@ class PmemDevice final : public Device {
 
   Result<> write(ByteOffset offset, std::span<const std::byte> from) override {
     ADACSH_TRY(check_range(offset, from.size(), ENOSPC));
-    if (from.empty()) return {};
-    copy_(&bytes_[number(offset)], from.data(), from.size(), paged_ ? PMEM2_F_MEM_NOFLUSH : 0);
+    if (!from.empty()) map_.store(&bytes_[number(offset)], from);
     return {};
   }
 
   Result<> flush() override {
-    if (!paged_) return {};
-    // The library would flush each write by itself, and abort if that failed.
+    if (!map_.paged()) return {};
     const std::scoped_lock lock(flush_mutex_);
     if (flush_error_ == 0 && uninterrupted([&] { return ::fdatasync(file_.fd.get()); }) != 0) {
       flush_error_ = errno;
@@ -67,10 +55,8 @@ class PmemDevice final : public Device {
   }
 
   const OpenFile file_;
-  const PmemMapping map_;
+  const PmemMap map_;
   const std::span<std::byte> bytes_;
-  const pmem2_memcpy_fn copy_;
-  const bool paged_;
   std::mutex flush_mutex_;
   int flush_error_ = 0;
 };
@@ -96,33 +82,17 @@ Result<OpenFile> open_for_mapping(const std::filesystem::path& path) {
   return file;
 }
 
-Result<PmemMapping> map_whole(const OpenFile& file) {
-  pmem2_config* config = nullptr;
-  pmem2_source* source = nullptr;
-  pmem2_map* map = nullptr;
-  std::size_t size = 0;
-  std::size_t alignment = 1;
-  const bool mapped =
-      pmem2_config_new(&config) == 0 &&
-      pmem2_config_set_required_store_granularity(config, PMEM2_GRANULARITY_PAGE) == 0 &&
-      pmem2_source_from_fd(&source, file.fd.get()) == 0 && pmem2_source_size(source, &size) == 0 &&
-      pmem2_source_alignment(source, &alignment) == 0 &&
-      pmem2_config_set_length(config, round_down(size, alignment)) == 0 &&
-      pmem2_map_new(&map, config, source) == 0;
-  pmem2_source_delete(&source);
-  pmem2_config_delete(&config);
-  if (mapped) return PmemMapping(map);
-  return fail(EINVAL, fmt::format("libpmem2 cannot map {}: {}; name a file or a DAX character "
-                                  "device, or set cache_medium=ssd",
-                                  file.name, printable(pmem2_errormsg())));
-}
-
 }  // namespace
 
 Result<std::unique_ptr<Device>> open_pmem_device(const std::filesystem::path& path) {
   OpenFile file = ADACSH_TRY(open_for_mapping(path));
-  PmemMapping map = ADACSH_TRY(map_whole(file));
-  return std::make_unique<PmemDevice>(std::move(file), std::move(map));
+  Result<PmemMap> map = PmemMap::open(file.fd.get(), PmemMap::Sharing::shared);
+  if (!map) {
+    return fail(EINVAL, fmt::format("libpmem2 cannot map {}: {}; name a file or a DAX character "
+                                    "device, or set cache_medium=ssd",
+                                    file.name, map.error().text));
+  }
+  return std::make_unique<PmemDevice>(std::move(file), std::move(*map));
 }
 
 }  // namespace adacsh

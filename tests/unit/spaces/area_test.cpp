@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "adacsh/base/kernel_file.hpp"
+#include "adacsh/base/mapping.hpp"
 #include "area_checks.hpp"
 #include "spaces/registry.hpp"
 #include "tests/support/check.hpp"
@@ -96,11 +97,35 @@ TEST_CASE("threads allocate and release side by side") {
     thread = std::jthread([&spaces] {
       for (const SpaceType type : all_space_types) {
         const auto area = spaces(type)->allocate(2 * mib);
-        CHECK(area);
-        if (area) check_holds_blocks(**area);
+        if (area) {
+          check_holds_blocks(**area);
+        } else {
+          FAIL_CHECK(area.error().text);
+        }
       }
     });
   }
+}
+
+TEST_CASE("mapping a hiperspace leaves alone what other threads map meanwhile") {
+  std::atomic<int> lost = 0;
+  std::jthread neighbour([&](const std::stop_token& stop) {
+    std::vector<Mapping> mappings;
+    while (!stop.stop_requested()) {
+      // As large as the area, so that it fits few holes but the one which a refused mapping leaves.
+      void* const start =
+          ::mmap(nullptr, 2 * mib, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+      if (start == MAP_FAILED) continue;
+      mappings.emplace_back(start, 2 * mib).bytes().front() = std::byte{1};
+      if (mappings.size() < 64) continue;
+      for (const Mapping& mapping : mappings) lost += mapping.bytes().front() != std::byte{1} ? 1 : 0;
+      mappings.clear();
+    }
+  });
+  for (int round = 0; round < 300; ++round) must(new_area(SpaceType::hiperspace, 2 * mib));
+  neighbour.request_stop();
+  neighbour.join();
+  CHECK(lost == 0);
 }
 
 TEST_CASE("a program's own space takes the place of one type") {

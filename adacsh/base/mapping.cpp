@@ -1,12 +1,22 @@
-#include "spaces/mapping.hpp"
+#include "adacsh/base/mapping.hpp"
+
+#include <unistd.h>
 
 #include <fmt/core.h>
 
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/units.hpp"
-#include "spaces/pages.hpp"
+#include "adacsh/base/kernel_file.hpp"
+#include "adacsh/base/try.hpp"
 
-namespace adacsh::spaces {
+namespace adacsh {
+
+std::uint64_t base_page_bytes() { return ::getpagesize(); }
+
+std::uint64_t transparent_page_bytes() {
+  return kernel_number(read_kernel_file("/sys/kernel/mm/transparent_hugepage/hpage_pmd_size"))
+      .value_or(2 * mib);
+}
 
 Result<Mapping> reserve_addresses(std::uint64_t bytes) {
   const std::uint64_t alignment = transparent_page_bytes();
@@ -22,6 +32,11 @@ Result<Mapping> reserve_addresses(std::uint64_t bytes) {
   return Mapping(aligned, kept);
 }
 
+Result<void*> addresses_for_fixed_mapping(std::uint64_t bytes) {
+  Mapping addresses = ADACSH_TRY(reserve_addresses(bytes));
+  return addresses.release().data();
+}
+
 std::unexpected<Error> mapping_refused(int code, std::uint64_t bytes) {
   return fail(code,
               fmt::format("the kernel refused to map {}: {}; check the free memory, ulimit -v "
@@ -29,4 +44,4 @@ std::unexpected<Error> mapping_refused(int code, std::uint64_t bytes) {
                           format_bytes(bytes), std::generic_category().message(code)));
 }
 
-}  // namespace adacsh::spaces
+}  // namespace adacsh

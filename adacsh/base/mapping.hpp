@@ -5,12 +5,15 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
-#include <string_view>
 #include <utility>
 
 #include "adacsh/base/result.hpp"
 
-namespace adacsh::spaces {
+namespace adacsh {
+
+std::uint64_t base_page_bytes();
+/// The size of a transparent huge page.
+std::uint64_t transparent_page_bytes();
 
 /// Owns a range of addresses, and unmaps it.
 class Mapping {
@@ -33,7 +36,11 @@ class Mapping {
 /// Inaccessible addresses that start where a transparent huge page can.
 Result<Mapping> reserve_addresses(std::uint64_t bytes);
 
+/// The same for MAP_FIXED to replace. If that fails they are best left alone: the kernel may have
+/// unmapped them, and another thread taken them.
+Result<void*> addresses_for_fixed_mapping(std::uint64_t bytes);
+
 /// The error for a mapping that the kernel refused although the limits seemed to allow it.
 std::unexpected<Error> mapping_refused(int code, std::uint64_t bytes);
 
-}  // namespace adacsh::spaces
+}  // namespace adacsh

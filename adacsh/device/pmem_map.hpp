@@ -1,0 +1,43 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+
+#include "adacsh/base/mapping.hpp"
+#include "adacsh/base/result.hpp"
+
+struct pmem2_map;
+
+namespace adacsh {
+
+/// The whole pages of a file or a DAX character device, mapped for libpmem2's copies.
+class PmemMap {
+ public:
+  enum class Sharing : std::uint8_t { shared, private_copy };
+
+  /// The error's text is the cause alone.
+  static Result<PmemMap> open(int fd, Sharing sharing);
+
+  std::span<std::byte> bytes() const { return bytes_; }
+  /// Whether a store goes to the page cache, and so needs `fdatasync` to last.
+  bool paged() const { return paged_; }
+  /// On persistent memory the bytes are durable, and ordered before later stores, on return.
+  void store(std::byte* to, std::span<const std::byte> from) const;
+
+ private:
+  struct Delete {
+    void operator()(pmem2_map* map) const;
+  };
+
+  PmemMap(std::optional<Mapping> own_mapping, pmem2_map* map);
+
+  std::optional<Mapping> own_mapping_;  ///< Absent if the library made the mapping.
+  std::unique_ptr<pmem2_map, Delete> map_;
+  std::span<std::byte> bytes_;
+  bool paged_;
+};
+
+}  // namespace adacsh
