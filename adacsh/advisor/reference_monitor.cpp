@@ -1,12 +1,14 @@
 #include "adacsh/advisor/reference_monitor.hpp"
 
+#include <algorithm>
+
 namespace adacsh {
 namespace {
 
 constexpr std::uint32_t monitor_samples = 8192;
 // A few hot blocks would never fill the sample, and every hit would pay for it. So the sample is
 // also halved after so many hits, until it is at the level where the cost no longer shows.
-constexpr std::uint32_t hits_per_level = 1 << 17;
+constexpr std::uint32_t hits_per_level = 1 << 15;
 constexpr unsigned cheap_level = 7;
 
 }  // namespace
@@ -18,11 +20,12 @@ void ReferenceMonitor::sampled_hit(Rabn rabn, bool moves_up, std::uint64_t seque
   const bool tracing = tracing_.load(std::memory_order_relaxed);
   const auto lock = tracing ? std::unique_lock(mutex_) : std::unique_lock(mutex_, std::try_to_lock);
   if (!lock) return;
-  const std::optional<FileNumber> file = known_file_of(rabn);
-  if (tracing) recorder_->add({rabn, 1, component_, false, file});
+  if (tracing) recorder_->add({rabn, 1, component_, false, known_file_of(rabn)});
   const unsigned level = sampler_.level();
-  if (is_sampled(sequence, level)) sampler_.count_reads(file, std::uint64_t{1} << level);
-  sampler_.read(number(rabn), file);
+  if (is_sampled(sequence, counting_level(level))) {
+    sampler_.count_reads(known_file_of(rabn), std::uint64_t{1} << counting_level(level));
+  }
+  if (!sampler_.read_again(number(rabn))) sampler_.read(number(rabn), known_file_of(rabn));
   if (moves_up) sampler_.drop(number(rabn));
   if (level < cheap_level && ++hits_at_level_ == hits_per_level) {
     hits_at_level_ = 0;
@@ -45,7 +48,7 @@ void ReferenceMonitor::note(Use use, RabnRange rabns, bool stays, const FileCata
     for (const auto& [component, own] : extents) {
       if (component != component_) continue;
       forget_extents(own);
-      extents_[own.last] = {own.first, *first_file};
+      extents_.insert(first_extent_from(own.first), {own, *first_file});
     }
   }
   for (Rabn rabn = rabns.first; rabn <= rabns.last; ++rabn) {
@@ -63,15 +66,21 @@ void ReferenceMonitor::note(Use use, RabnRange rabns, bool stays, const FileCata
   publish_level();
 }
 
+ReferenceMonitor::Extents::const_iterator ReferenceMonitor::first_extent_from(Rabn rabn) const {
+  return std::ranges::partition_point(
+      extents_, [&](const KnownExtent& extent) { return extent.rabns.last < rabn; });
+}
+
 std::optional<FileNumber> ReferenceMonitor::known_file_of(Rabn rabn) const {
-  const auto at = extents_.lower_bound(rabn);
-  if (at == extents_.end() || at->second.first > rabn) return std::nullopt;
-  return at->second.file;
+  const auto at = first_extent_from(rabn);
+  if (at == extents_.end() || at->rabns.first > rabn) return std::nullopt;
+  return at->file;
 }
 
 void ReferenceMonitor::forget_extents(RabnRange rabns) {
-  auto at = extents_.lower_bound(rabns.first);
-  while (at != extents_.end() && at->second.first <= rabns.last) at = extents_.erase(at);
+  const auto first = first_extent_from(rabns.first);
+  const auto overlaps = [&](const KnownExtent& extent) { return extent.rabns.overlaps(rabns); };
+  extents_.erase(first, std::find_if_not(first, extents_.cend(), overlaps));
 }
 
 void ReferenceMonitor::publish_level() {

@@ -1,8 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
-#include <map>
 #include <mutex>
 #include <optional>
 #include <vector>
@@ -26,7 +26,7 @@ class ReferenceMonitor {
   /// only while a trace is recorded.
   void hit(Rabn rabn, bool moves_up, std::uint64_t sequence) {
     const unsigned level = hit_level_.load(std::memory_order_relaxed);
-    if (is_sampled(number(rabn), level) || is_sampled(sequence, level)) [[unlikely]] {
+    if (is_sampled(number(rabn), level) || is_sampled(sequence, counting_level(level))) [[unlikely]] {
       sampled_hit(rabn, moves_up, sequence);
     }
   }
@@ -42,11 +42,17 @@ class ReferenceMonitor {
 
  private:
   struct KnownExtent {
-    Rabn first{};
+    RabnRange rabns;
     FileNumber file{};
   };
+  using Extents = std::vector<KnownExtent>;
+
+  /// Hits are only counted, and so can be sampled more thinly than blocks.
+  static constexpr unsigned counting_level(unsigned level) { return level + std::min(level / 2, 3U); }
 
   void sampled_hit(Rabn rabn, bool moves_up, std::uint64_t sequence);
+  /// The first that ends at `rabn` or later.
+  Extents::const_iterator first_extent_from(Rabn rabn) const;
   std::optional<FileNumber> known_file_of(Rabn rabn) const;
   void forget_extents(RabnRange rabns);
   void publish_level();
@@ -59,8 +65,8 @@ class ReferenceMonitor {
   TraceRecorder* recorder_;
   ReuseSampler sampler_;
   std::uint32_t hits_at_level_ = 0;
-  /// By last RABN. A hit may not ask the catalog, so it finds its file here.
-  std::map<Rabn, KnownExtent> extents_;
+  /// In order. A hit may not ask the catalog, so it finds its file here.
+  Extents extents_;
 };
 
 }  // namespace adacsh

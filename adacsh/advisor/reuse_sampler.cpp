@@ -56,6 +56,15 @@ void ReuseSampler::read(std::uint64_t key, std::optional<FileNumber> file) {
   if (is_sampled(key, level_)) use(key, file, std::uint64_t{1} << level_);
 }
 
+bool ReuseSampler::read_again(std::uint64_t key) {
+  if (!is_sampled(key, level_)) return true;
+  const Item item = samples_.empty() ? no_item : link_to(key);
+  if (item == no_item) return false;
+  const std::uint16_t group = samples_[item].group;
+  read(key, group == 0 ? std::nullopt : std::optional(static_cast<FileNumber>(group - 1)));
+  return true;
+}
+
 void ReuseSampler::fill(std::uint64_t key, std::optional<FileNumber> file) {
   if (is_sampled(key, level_)) use(key, file, 0);
 }

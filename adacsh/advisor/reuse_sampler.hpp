@@ -36,6 +36,8 @@ class ReuseSampler {
   void count_reads(std::optional<FileNumber> file, std::uint64_t reads);
   /// A read, after which the block is the newest in the cache.
   void read(std::uint64_t key, std::optional<FileNumber> file);
+  /// A read of a block in the file that it had before. False if it is sampled, and new.
+  bool read_again(std::uint64_t key);
   /// The block becomes the newest without a read.
   void fill(std::uint64_t key, std::optional<FileNumber> file);
   /// The block leaves the cache.

@@ -1,5 +1,6 @@
 #include "adacsh/base/cold_copy.hpp"
 
+#include <algorithm>
 #include <cstdint>
 #include <cstring>
 
@@ -20,6 +21,11 @@ constexpr std::size_t cache_line_bytes = 64;
   // Those loads must be aligned; the odd ends are copied plainly, and last.
   const std::size_t head = -reinterpret_cast<std::uintptr_t>(from) % cache_line_bytes;
   std::size_t done = head;
+  // The processor's own prefetcher needs several misses to get going.
+  const std::size_t prefetched = std::min(size, 16 * cache_line_bytes);
+  for (std::size_t at = 0; at < prefetched; at += cache_line_bytes) {
+    _mm_prefetch(from + at, _MM_HINT_NTA);
+  }
   for (; done + cache_line_bytes <= size; done += cache_line_bytes) {
     const auto* const line = reinterpret_cast<const __m256i*>(from + done);
     auto* const target = reinterpret_cast<__m256i_u*>(to + done);

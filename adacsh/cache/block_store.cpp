@@ -7,12 +7,6 @@
 #include <fmt/format.h>
 
 namespace adacsh {
-namespace {
-
-constexpr std::uint32_t hits_per_timing = 256;
-constexpr std::uint32_t hits_per_drain = HitLog::capacity / 2;
-
-}  // namespace
 
 BlockStore::BlockStore(std::uint32_t block_bytes, Replacement replacement,
                        const std::atomic<Time>& now, ReferenceMonitor* monitor)
@@ -22,35 +16,34 @@ BlockStore::BlockStore(std::uint32_t block_bytes, Replacement replacement,
       areas_(block_bytes),
       directory_(replacement) {}
 
-bool BlockStore::try_read(Rabn rabn, std::size_t offset, std::span<std::byte> into,
-                          HitEffect effect) {
-  const auto [slot, label] = directory_.peek(key_of(rabn));
-  if (slot == no_slot) return false;
-  const std::byte* const from = areas_.address_of(slot) + offset;
-  HitLog& hits = hit_logs_.mine();
-  TimingCounter& timing = counters_of(label).hit_time;
-  if (hits.appended() % hits_per_timing == 0 || timing.empty()) [[unlikely]] {
-    const auto start = TimingCounter::Stopwatch::now();
-    if (!versions_.copy(directory_.slots(), slot, label, from, into)) return false;
-    hit_latency_.add(timing.record_since(start));
-  } else if (!versions_.copy(directory_.slots(), slot, label, from, into)) {
-    return false;
-  }
-  log(hits, {label, slot, effect});
-  return true;
+void BlockStore::record_hit_time(Label label, TimingCounter::Stopwatch::time_point start) {
+  const std::chrono::nanoseconds time = counters_of(label).hit_time.record_since(start);
+  hit_latency_.add(time);
+  latest_hit_time_.store(time, std::memory_order_relaxed);
 }
 
-void BlockStore::log(HitLog& hits, const Hit& hit) {
-  const std::uint32_t pending = hits.pending();
-  if (pending < HitLog::capacity) {
+void BlockStore::log_and_drain(HitLog& hits, const Hit& hit) {
+  if (hits.pending() < HitLog::capacity) {
     hits.append(hit);
   } else {
     counters_of(hit.label).unlogged_hits.add();
   }
-  if (pending < hits_per_drain) return;
-  if (const std::unique_lock lock(mutex_, std::try_to_lock); lock) {
-    hits.drain([&](const Hit& logged) { apply(logged); });
-  }
+  if (const std::unique_lock lock(mutex_, std::try_to_lock); lock) apply_hits(hits);
+}
+
+bool BlockStore::try_read_timed(HitLog& hits, Rabn rabn, std::size_t offset,
+                                std::span<std::byte> into, HitEffect effect) {
+  const auto start = TimingCounter::Stopwatch::now();
+  const auto [slot, label] = copy_unlocked(rabn, offset, into);
+  if (slot == no_slot) return false;
+  record_hit_time(label, start);
+  log_and_drain(hits, {label, slot, effect});
+  return true;
+}
+
+void BlockStore::apply_hits(HitLog& hits) {
+  hits.drain([&](const Hit& hit) { prefetch_line(&counters_of(hit.label)); },
+             [&](const Hit& hit) { apply(hit); });
 }
 
 void BlockStore::apply(const Hit& hit) {
@@ -58,6 +51,8 @@ void BlockStore::apply(const Hit& hit) {
   UsageCounters& counters = counters_of(hit.label);
   counters.logged_hits.add_alone();
   counters.accessed(now);
+  // A hit takes as long whoever owns the block, so an owner that no sample has met borrows one.
+  if (counters.hit_time.empty()) counters.hit_time.record(latest_hit_time_);
   if (Time& last_use = areas_.entry_of(hit.slot).last_use; last_use != now) last_use = now;
 
   if (monitor_ != nullptr) {
@@ -75,7 +70,7 @@ void BlockStore::apply(const Hit& hit) {
 }
 
 void BlockStore::apply_all_hits() {
-  hit_logs_.for_each([&](HitLog& hits) { hits.drain([&](const Hit& hit) { apply(hit); }); });
+  hit_logs_.for_each([&](HitLog& hits) { apply_hits(hits); });
 }
 
 void BlockStore::settle() {
@@ -89,7 +84,7 @@ bool BlockStore::read(Rabn rabn, std::span<std::byte> into, HitEffect effect) {
   if (slot == no_slot) return false;
   const auto start = TimingCounter::Stopwatch::now();
   std::memcpy(into.data(), areas_.address_of(slot), into.size());
-  hit_latency_.add(counters_of(label).hit_time.record_since(start));
+  record_hit_time(label, start);
   apply({label, slot, effect});
   return true;
 }
@@ -136,14 +131,13 @@ bool BlockStore::overwrite(Rabn rabn, std::size_t offset, std::span<const std::b
 /// The slot is hidden, so nothing evicts it while its bytes are copied outside the lock.
 void BlockStore::write_slot(std::unique_lock<std::mutex> lock, Slot slot, std::size_t offset,
                             std::span<const std::byte> bytes) {
-  versions_.begin_write(slot);
   UsageCounters& counters = counters_of(directory_.slots().label(slot));
   AreaList::Entry& entry = areas_.entry_of(slot);
   entry.last_use = now_;
   counters.accessed(entry.last_use);
   counters.cache_writes.add_alone();
   lock.unlock();
-  entry.area->store(areas_.address_of(slot) + offset, bytes);
+  versions_.write(slot, [&] { entry.area->store(areas_.address_of(slot) + offset, bytes); });
   directory_.reveal(slot);
 }
 

@@ -41,7 +41,20 @@ class BlockStore {
 
   /// Copies from `offset` in the block, with no lock, system call or allocation. May fail for a
   /// block that is there, and then leaves rubbish in `into`.
-  bool try_read(Rabn rabn, std::size_t offset, std::span<std::byte> into, HitEffect effect);
+  bool try_read(Rabn rabn, std::size_t offset, std::span<std::byte> into, HitEffect effect) {
+    HitLog& hits = hit_logs_.mine();
+    if (hits.appended() % hits_per_timing == 0) [[unlikely]] {
+      return try_read_timed(hits, rabn, offset, into, effect);
+    }
+    const auto [slot, label] = copy_unlocked(rabn, offset, into);
+    if (slot == no_slot) return false;
+    if (hits.pending() < hits_per_drain) [[likely]] {
+      hits.append({label, slot, effect});
+    } else {
+      log_and_drain(hits, {label, slot, effect});
+    }
+    return true;
+  }
   /// Starts to fetch the index entries that `try_read` will need. Takes no lock either.
   void expect(Rabn rabn) const { directory_.prefetch(key_of(rabn)); }
   /// Fails only if the block is not there.
@@ -95,11 +108,26 @@ class BlockStore {
   const LatencyCounter& hit_latency() const { return hit_latency_; }
 
  private:
+  static constexpr std::uint32_t hits_per_timing = 256;
+  static constexpr std::uint32_t hits_per_drain = HitLog::capacity / 2;
+
+  [[gnu::always_inline]] Directory::Found copy_unlocked(Rabn rabn, std::size_t offset, std::span<std::byte> into) const {
+    const SlotTable& slots = directory_.slots();
+    const Slot slot = directory_.guess(key_of(rabn));
+    if (slot == no_slot) return {};
+    const Label label = versions_.copy(slots, slot, areas_.address_of(slot) + offset, into);
+    if (!SlotTable::is_visible(label) || slots.key_of(label) != key_of(rabn)) return {};
+    return {slot, label};
+  }
+  bool try_read_timed(HitLog& hits, Rabn rabn, std::size_t offset, std::span<std::byte> into,
+                      HitEffect effect);
   static Key key_of(Rabn rabn) { return Key{number(rabn)}; }
   UsageCounters& counters_of(Label label) const {
     return *counters_[number(directory_.slots().owner_of(label))];
   }
-  void log(HitLog& hits, const Hit& hit);
+  void record_hit_time(Label label, TimingCounter::Stopwatch::time_point start);
+  void log_and_drain(HitLog& hits, const Hit& hit);
+  void apply_hits(HitLog& hits);
   void apply(const Hit& hit);
   void apply_all_hits();
   void write_slot(std::unique_lock<std::mutex> lock, Slot slot, std::size_t offset,
@@ -119,6 +147,7 @@ class BlockStore {
   std::vector<Owner> free_owners_;
   std::uint64_t evictions_at_reset_ = 0;
   std::uint64_t hits_applied_ = 0;
+  std::atomic<std::chrono::nanoseconds> latest_hit_time_{};
   LatencyCounter hit_latency_;
 };
 

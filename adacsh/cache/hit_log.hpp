@@ -38,10 +38,12 @@ class alignas(64) HitLog {
     head_.store(head + 1, std::memory_order_release);
   }
 
-  void drain(const auto& apply) {
+  /// `prepare` sees all the hits before `apply` sees the first.
+  void drain(const auto& prepare, const auto& apply) {
     const std::uint32_t head = head_.load(std::memory_order_acquire);
     std::uint32_t tail = tail_.load(std::memory_order_relaxed);
     if (tail == head) return;
+    for (std::uint32_t at = tail; at != head; ++at) prepare(hits_[at % capacity]);
     for (; tail != head; ++tail) apply(hits_[tail % capacity]);
     tail_.store(head, std::memory_order_release);
   }

@@ -19,25 +19,24 @@ extern "C" void AnnotateIgnoreReadsEnd(const char* file, int line);
 namespace adacsh {
 
 /// Lets a reader copy a block with no lock and no write, and learn afterwards whether the copy is
-/// whole. A writer hides the slot, calls `begin_write`, writes, and reveals the slot. A reader that
-/// saw the slot visible after it took the version thus sees another version if it saw any new byte.
-/// Slots share versions, so a whole copy is now and then taken for torn.
+/// whole. A writer hides the slot, calls `write`, and reveals the slot. A reader that overlapped it
+/// thus finds, after its copy, either the slot hidden or its version changed. Slots share versions,
+/// so a whole copy is now and then taken for torn.
 class SlotVersions {
  public:
-  /// One thread at a time.
-  void begin_write(Slot slot) {
-    std::atomic<std::uint64_t>& version = versions_[number(slot) % count];
-    version.store(version.load(std::memory_order_relaxed) + 1, std::memory_order_release);
+  /// `store` changes the bytes of the hidden slot.
+  void write(Slot slot, const auto& store) {
     fence(std::memory_order_release);
+    store();
+    versions_[number(slot) % count].fetch_add(1, std::memory_order_release);
   }
 
-  /// Copies from the slot that was seen with the visible `label`. False if `into` is not to be
-  /// trusted.
-  bool copy(const SlotTable& slots, Slot slot, Label label, const std::byte* from,
-            std::span<std::byte> into) const {
+  /// Copies from a slot, whatever it holds. If the label that it returns is visible, `into` has the
+  /// bytes of that label's block. The label is read last, so the copy hides the wait for it.
+  Label copy(const SlotTable& slots, Slot slot, const std::byte* from,
+             std::span<std::byte> into) const {
     const std::atomic<std::uint64_t>& version = versions_[number(slot) % count];
     const std::uint64_t before = version.load(std::memory_order_acquire);
-    if (slots.label(slot) != label) return false;
 #ifdef ADACSH_THREAD_SANITIZER
     AnnotateIgnoreReadsBegin(__FILE__, __LINE__);
 #endif
@@ -46,7 +45,8 @@ class SlotVersions {
     AnnotateIgnoreReadsEnd(__FILE__, __LINE__);
 #endif
     fence(std::memory_order_acquire);
-    return version.load(std::memory_order_relaxed) == before;
+    const Label label = slots.label(slot);
+    return version.load(std::memory_order_relaxed) == before ? label : Label{};
   }
 
  private:

@@ -4,15 +4,20 @@
 
 namespace adacsh {
 
-std::chrono::nanoseconds TimingCounter::record_since(Stopwatch::time_point start) {
-  const std::uint64_t ns = std::chrono::nanoseconds(Stopwatch::now() - start).count();
+void TimingCounter::record(std::chrono::nanoseconds time) {
+  const std::uint64_t ns = time.count();
   for (auto min = min_ns_.load(); ns < min && !min_ns_.compare_exchange_weak(min, ns);) {
   }
   for (auto max = max_ns_.load(); ns > max && !max_ns_.compare_exchange_weak(max, ns);) {
   }
   total_ns_.add(ns);
   samples_.add();
-  return std::chrono::nanoseconds(ns);
+}
+
+std::chrono::nanoseconds TimingCounter::record_since(Stopwatch::time_point start) {
+  const std::chrono::nanoseconds time = Stopwatch::now() - start;
+  record(time);
+  return time;
 }
 
 Timing TimingCounter::get() const {

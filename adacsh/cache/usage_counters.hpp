@@ -15,6 +15,7 @@ class TimingCounter {
  public:
   using Stopwatch = std::chrono::steady_clock;
 
+  void record(std::chrono::nanoseconds time);
   /// Returns the time recorded.
   std::chrono::nanoseconds record_since(Stopwatch::time_point start);
   bool empty() const { return samples_.get() == 0; }
@@ -42,12 +43,13 @@ class alignas(64) LatencyCounter {
 struct UsageCounters {
   static constexpr Time never = Time::min();
 
+  // What a hit reads comes first, to lie in one cache line.
+  Counter logged_hits;  ///< Raised under the lock of the block store, as is `cache_writes`.
+  std::atomic<Time> last_access = never;
   TimingCounter hit_time, excp_time;
   Counter read_excps;
   Counter unlogged_hits;  ///< Found their thread's hit log full.
-  Counter logged_hits;    ///< Raised under the lock of the block store, as is `cache_writes`.
   Counter cache_writes;
-  std::atomic<Time> last_access = never;
 
   void accessed(Time now) {
     if (last_access.load(std::memory_order_relaxed) != now) last_access = now;

@@ -20,7 +20,7 @@ struct Quota {
 /// Which block is in which slot, and which goes next: the index, replacement and quotas of the
 /// RABN cache, the block engine and trace replay. It holds no data and takes no lock.
 ///
-/// One thread at a time may use it. Beside that thread, others may call `peek`, read labels and
+/// One thread at a time may use it. Beside that thread, others may call `guess`, read labels and
 /// `reveal` the slots that they fill, except during `grow` and `shrink`.
 class Directory {
  public:
@@ -31,11 +31,9 @@ class Directory {
   Directory(const Directory&) = delete;
   Directory& operator=(const Directory&) = delete;
 
-  /// Finds a visible block. May miss one while another thread changes the directory.
-  Found peek(Key key) const {
-    const Found found = index_.peek(slots_, key);
-    return SlotTable::is_visible(found.label) ? found : Found{};
-  }
+  /// The slot that most likely holds the block, or `no_slot`; its label has the last word. May miss
+  /// a block while another thread changes the directory.
+  Slot guess(Key key) const { return index_.guess(slots_, key); }
   /// Finds a block, hidden or not.
   Found find(Key key) const { return index_.find(slots_, key); }
   void prefetch(Key key) const { index_.prefetch(key); }
@@ -44,7 +42,7 @@ class Directory {
   /// Gives an absent block a hidden slot, evicting another if need be. `no_slot` if it may displace
   /// none, or if the next victim is hidden.
   Slot admit(Key key, Owner owner, Place place = Place::policy);
-  /// A hidden slot is one whose bytes are being written: `peek` does not find it.
+  /// A hidden slot is one whose bytes are being written: no hit may use them.
   void hide(Slot slot) { slots_.hide(slot); }
   void reveal(Slot slot) { slots_.reveal(slot); }
 
@@ -107,7 +105,7 @@ class Directory {
 
   SlotTable slots_;
   Index index_;
-  // What follows changes with every admission, so it keeps off the lines that `peek` reads.
+  // What follows changes with every admission, so it keeps off the lines that `guess` reads.
   alignas(64) SlotQueue free_;
   Replacement replacement_;
   std::unique_ptr<Policy> policy_;

@@ -44,6 +44,19 @@ class Index {
     return {};
   }
 
+  /// As `peek`, but spares the wait for the slot's label where the hash alone is nearly sure. The
+  /// slot may then hold another key, or none.
+  Slot guess(const SlotTable& slots, Key key) const {
+    if (tag_mask_ < least_sure_tag_mask) return peek(slots, key).slot;
+    const Probe probe = probe_for(key);
+    const std::uint32_t hits = matching(probe, tag_mask_, probe.tag);
+    if (hits == 0) return no_slot;
+    if ((hits & (hits - 1)) != 0) return peek(slots, key).slot;
+    const Slot slot{load(probe.entry(std::countr_zero(hits))) & ~tag_mask_};
+    slots.prefetch(slot);
+    return slot;
+  }
+
   Found find(const SlotTable& slots, Key key) const {
     const Found found = peek(slots, key);
     return found || overflow_.empty() ? found : find_in_overflow(slots, key);
@@ -56,15 +69,15 @@ class Index {
 
   void prefetch(Key key) const {
     if (buckets_.size() == 0) return;
-    for (const Bucket* bucket : probe_for(key).buckets) __builtin_prefetch(bucket);
-    // g++ takes a function that only prefetches for one with no effect, and drops its calls.
-    __asm__ volatile("");
+    for (const Bucket* bucket : probe_for(key).buckets) prefetch_line(bucket);
   }
 
   std::uint64_t memory_bytes() const { return buckets_.size_bytes(); }
 
  private:
   static constexpr int bucket_entries = 16;
+  /// With tags of eight bits, one absent key in nine is taken for another.
+  static constexpr std::uint32_t least_sure_tag_mask = 0xff00'0000;
   using Bucket = std::array<std::uint32_t, bucket_entries>;  ///< An empty entry is 0.
 
   struct Probe {

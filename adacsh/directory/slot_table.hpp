@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "adacsh/base/page_array.hpp"
+#include "adacsh/base/prefetch.hpp"
 
 namespace adacsh {
 
@@ -89,7 +90,7 @@ class SlotTable {
   unsigned marks(Slot slot) const { return get(slot, marks_field); }
   void set_marks(Slot slot, unsigned marks) { set(slot, marks_field, marks); }
 
-  void prefetch(Slot slot) const { __builtin_prefetch(&at(slot)); }
+  void prefetch(Slot slot) const { prefetch_line(&at(slot)); }
 
   /// A table of `size` slots that starts with this one's, less `dropped` slots from `first`.
   Result<SlotTable> resized(std::uint32_t size, Slot first = {}, std::uint32_t dropped = 0) const {

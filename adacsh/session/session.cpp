@@ -29,6 +29,11 @@ Result<> check_whole_blocks(const RabnCache& cache, Component component, std::si
                                   name_of(component), cache.block_bytes(component)));
 }
 
+[[gnu::noinline]] Result<> read_checked(RabnCache& cache, BlockAddress first, std::span<std::byte> blocks, Access access) {
+  ADACSH_TRY(check_whole_blocks(cache, first.component, blocks.size()));
+  return read_blocks(cache, first, blocks, access);
+}
+
 /// Makes tenants of the deck's ranges, files and Work caches.
 void define_tenants(RabnCache& cache, const std::optional<WorkParts>& work_parts) {
   Settings& settings = cache.settings;
@@ -93,10 +98,10 @@ Result<std::unique_ptr<Session>> Session::open(Settings settings, Host host) {
   return std::unique_ptr<Session>(new Session(std::move(state)));
 }
 
-Result<> Session::read(BlockAddress first, std::span<std::byte> blocks, Access access) {
+// Flat, since the stores of each call on the way would wait behind those of the last copy.
+[[gnu::flatten]] Result<> Session::read(BlockAddress first, std::span<std::byte> blocks, Access access) {
   if (try_read(first, blocks, access)) return {};
-  ADACSH_TRY(check_whole_blocks(state_->cache, first.component, blocks.size()));
-  return read_blocks(state_->cache, first, blocks, access);
+  return read_checked(state_->cache, first, blocks, access);
 }
 
 bool Session::try_read(BlockAddress address, std::span<std::byte> block, Access access) {

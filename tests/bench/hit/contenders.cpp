@@ -118,8 +118,8 @@ std::size_t rocksdb_capacity(std::uint32_t blocks) { return blocks * block_bytes
 /// A huge database that makes up its blocks.
 class ImaginedDatabase final : public Device, public FileCatalog {
  public:
-  explicit ImaginedDatabase(std::uint64_t rabns)
-      : rabns_(rabns), file_rabns_(rabns / number(max_file_number) + 1) {}
+  ImaginedDatabase(std::uint64_t rabns, std::uint16_t files)
+      : rabns_(rabns), file_rabns_(rabns / files + 1) {}
 
   std::string name() const override { return "database"; }
   std::uint64_t size_bytes() const override { return rabns_ * block_bytes; }
@@ -171,7 +171,7 @@ RabnCacheContender::RabnCacheContender(std::uint32_t blocks, SpaceType space, Ca
   for (std::uint16_t n = 1; mode == CachingMode::file && n <= number(max_file_number); ++n) {
     settings.files.push_back({.file = FileNumber{n}, .space = space});
   }
-  const auto database = std::make_shared<ImaginedDatabase>(blocks * rabns_per_block);
+  const auto database = std::make_shared<ImaginedDatabase>(blocks * rabns_per_block, mode == CachingMode::file ? number(max_file_number) : 20);
   session_ = value_of(
       Session::open(settings, {.data_sets = {{Component::data, database, blocks * rabns_per_block}},
                                .spaces = SpaceRegistry().provider(),

@@ -26,7 +26,7 @@ std::unique_ptr<Contender> rocksdb_lru(std::uint32_t blocks);
 std::unique_ptr<Contender> rocksdb_hyper_clock(std::uint32_t blocks);
 
 /// A full RABN cache of eight areas. The blocks are strewn over a database 200,000 times its
-/// size, which in file mode has 5000 files.
+/// size, which has 20 files, or in file mode 5000.
 class RabnCacheContender final : public Contender {
  public:
   RabnCacheContender(std::uint32_t blocks, SpaceType space, CachingMode mode);

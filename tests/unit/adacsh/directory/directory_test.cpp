@@ -132,15 +132,15 @@ TEST_CASE("ordinary keys never overflow the index, and metadata stays within 24 
   CHECK(unseen == 0);
 }
 
-TEST_CASE("peeking beside a writer never gives another key's label") {
+TEST_CASE("a guess beside a writer is always a slot of the directory") {
   TestDirectory directory(Replacement::adaptive, 64);
   directory.put(1000, 0, Place::pinned);
   std::atomic<bool> done = false;
   int wrong = 0;
   std::jthread reader([&] {
     for (std::uint64_t n = 0; !done; ++n) {
-      const auto found = directory.peek(Key{n % 200});
-      if (found && directory.slots().key_of(found.label) != Key{n % 200}) ++wrong;
+      const Slot slot = directory.guess(Key{n % 200});
+      if (slot != no_slot && number(slot) >= 64) ++wrong;
     }
   });
   for (std::uint64_t n = 0; n < 20'000; ++n) directory.read(scramble(n) % 200);
