@@ -5,6 +5,7 @@
 
 #include <fmt/core.h>
 
+#include "adacsh/base/device_types.hpp"
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "nucleus-sim/database/format.hpp"

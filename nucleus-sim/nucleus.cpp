@@ -89,7 +89,7 @@ Result<std::unique_ptr<Nucleus>> Nucleus::open(const std::filesystem::path& dire
       .logical_reads = [&counters = state->counters] { return counters.logical_reads.load(); },
       .on_event = std::move(host.on_event),
       .clock = state->clock};
-  state->session = ADACSH_TRY(Session::open(std::move(settings), std::move(session_host)));
+  state->session = ADACSH_TRY(SessionControl::open(std::move(settings), std::move(session_host)));
   const RunContext context{*state->database, *state->session, state->verifier, state->control,
                            state->counters};
   state->steps.emplace(context, own, state->work, *state->clock);

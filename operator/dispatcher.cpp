@@ -99,7 +99,7 @@ Dispatcher::Dispatcher(Session& session, Journal& journal, HostControls host)
     : session_(session),
       journal_(journal),
       host_(std::move(host)),
-      cache_loaded_(session.settings().cache) {}
+      cache_loaded_(SessionControl::settings(session).cache) {}
 
 ConsoleAnswer Dispatcher::answer(const ConsoleRequest& request) const {
   if (request.complete) return {true, completions(host_.commands, request.command)};
@@ -197,7 +197,7 @@ Result<Dispatcher::Done> Dispatcher::change(const Command& command) const {
   std::unique_lock retuning(retuning_, std::defer_lock);
   if (std::holds_alternative<Retune>(command) && host_.lower_tier.retune) retuning.lock();
   std::string text = ADACSH_TRY(session_.command(command));
-  if (retuning) ADACSH_TRY(host_.lower_tier.retune(session_.settings().tuning));
+  if (retuning) ADACSH_TRY(host_.lower_tier.retune(SessionControl::settings(session_).tuning));
   if (std::holds_alternative<FlushAll>(command) && has_lower_tier()) {
     text += "; " + ADACSH_TRY(host_.lower_tier.drain());
   }

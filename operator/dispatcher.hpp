@@ -7,7 +7,7 @@
 #include <variant>
 #include <vector>
 
-#include "adacsh/session/session.hpp"
+#include "adacsh/session/control.hpp"
 #include "operator/console/protocol.hpp"
 #include "operator/journal/journal.hpp"
 #include "operator/report/statistics.hpp"

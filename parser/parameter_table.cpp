@@ -3,6 +3,7 @@
 
 #include <fmt/format.h>
 
+#include "adacsh/base/device_types.hpp"
 #include "adacsh/base/geometry.hpp"
 #include "adacsh/base/try.hpp"
 #include "parser/tables.hpp"

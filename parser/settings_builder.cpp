@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "adacsh/base/device_types.hpp"
 #include "adacsh/base/geometry.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/cache/space_plan.hpp"

@@ -121,7 +121,8 @@ NewArea allocate_hiperspace(const std::filesystem::path& directory, std::uint64_
   ADACSH_TRY(file.set_size());
   const Medium medium = ADACSH_TRY(reserve_room(file));
   const bool in_file = medium != Medium::unreserved;
-  PmemMap map = ADACSH_TRY(map_hiperspace(file, in_file ? PmemMap::Sharing::shared : PmemMap::Sharing::private_copy));
+  PmemMap map = ADACSH_TRY(
+      map_hiperspace(file, in_file ? PmemMap::Sharing::shared : PmemMap::Sharing::private_copy));
   ADACSH_TRY(back_hiperspace(file, medium, map.bytes()));
 
   std::string shortfall;

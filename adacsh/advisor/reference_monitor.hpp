@@ -26,7 +26,8 @@ class ReferenceMonitor {
   /// only while a trace is recorded.
   void hit(Rabn rabn, bool moves_up, std::uint64_t sequence) {
     const unsigned level = hit_level_.load(std::memory_order_relaxed);
-    if (is_sampled(number(rabn), level) || is_sampled(sequence, counting_level(level))) [[unlikely]] {
+    if (is_sampled(number(rabn), level) || is_sampled(sequence, counting_level(level)))
+        [[unlikely]] {
       sampled_hit(rabn, moves_up, sequence);
     }
   }
@@ -48,7 +49,9 @@ class ReferenceMonitor {
   using Extents = std::vector<KnownExtent>;
 
   /// Hits are only counted, and so can be sampled more thinly than blocks.
-  static constexpr unsigned counting_level(unsigned level) { return level + std::min(level / 2, 3U); }
+  static constexpr unsigned counting_level(unsigned level) {
+    return level + std::min(level / 2, 3U);
+  }
 
   void sampled_hit(Rabn rabn, bool moves_up, std::uint64_t sequence);
   /// The first that ends at `rabn` or later.

@@ -4,10 +4,10 @@
 
 #include <fmt/core.h>
 
-#include "adacsh/base/text.hpp"
-#include "adacsh/base/units.hpp"
 #include "adacsh/base/kernel_file.hpp"
+#include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
+#include "adacsh/base/units.hpp"
 
 namespace adacsh {
 

@@ -111,7 +111,8 @@ class BlockStore {
   static constexpr std::uint32_t hits_per_timing = 256;
   static constexpr std::uint32_t hits_per_drain = HitLog::capacity / 2;
 
-  [[gnu::always_inline]] Directory::Found copy_unlocked(Rabn rabn, std::size_t offset, std::span<std::byte> into) const {
+  [[gnu::always_inline]] Directory::Found copy_unlocked(Rabn rabn, std::size_t offset,
+                                                        std::span<std::byte> into) const {
     const SlotTable& slots = directory_.slots();
     const Slot slot = directory_.guess(key_of(rabn));
     if (slot == no_slot) return {};

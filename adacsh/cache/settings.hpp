@@ -12,39 +12,12 @@
 #include "adacsh/base/units.hpp"
 #include "adacsh/cache/access.hpp"
 #include "adacsh/cache/space.hpp"
+#include "adacsh/cache/terms.hpp"
 #include "adacsh/directory/replacement.hpp"
 #include "adacsh/engine/settings.hpp"
 
 namespace adacsh {
 
-/// Whether RABN ranges or files say what is cached. Fixed for a session.
-enum class CachingMode : std::uint8_t { global, file };
-
-constexpr std::string_view name_of(CachingMode mode) {
-  return mode == CachingMode::global ? "global" : "file";
-}
-
-/// When a block enters the cache.
-enum class Placement : std::uint8_t {
-  victim,  ///< When the host's buffer pool evicts it; a hit moves it back up.
-  read,    ///< When it is read or written.
-};
-inline constexpr std::array all_placements{Placement::victim, Placement::read};
-
-constexpr std::string_view name_of(Placement placement) {
-  return placement == Placement::victim ? "victim" : "read";
-}
-
-/// The parts of a database that have cache spaces of their own.
-enum class Part : std::uint8_t { asso, data, work2, work3 };
-inline constexpr std::array all_parts{Part::asso, Part::data, Part::work2, Part::work3};
-
-constexpr std::string_view name_of(Part part) {
-  return std::array{"ASSO", "DATA", "WORK2", "WORK3"}[std::to_underlying(part)];
-}
-
-/// Class of service, from 1 (highest) to 5.
-enum class ServiceClass : std::uint8_t {};
 inline constexpr ServiceClass default_service_class{3};
 
 /// The share of its space that one file of the class may fill.
@@ -104,7 +77,7 @@ struct NucleusSettings {
 };
 inline constexpr std::uint32_t default_device_type = 3390;
 
-/// What a deck says, after precedence. Plain data; `Session::open` checks it.
+/// What a deck says, after precedence. Plain data; `SessionControl::open` checks it.
 struct Settings {
   bool cache = false;     ///< CACHE
   bool activate = false;  ///< CACTIVATE

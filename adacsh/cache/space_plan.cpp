@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "adacsh/base/device_types.hpp"
 #include "adacsh/base/geometry.hpp"
 
 namespace adacsh {

@@ -5,8 +5,12 @@
 #include <optional>
 #include <vector>
 
+#include "adacsh/base/address.hpp"
+#include "adacsh/base/clock.hpp"
 #include "adacsh/base/latency_histogram.hpp"
-#include "adacsh/cache/settings.hpp"
+#include "adacsh/cache/space.hpp"
+#include "adacsh/cache/terms.hpp"
+#include "adacsh/directory/replacement.hpp"
 
 namespace adacsh {
 
@@ -89,7 +93,7 @@ struct CacheStatistics {
   std::uint64_t skipped_work_writes = 0;  ///< Blocks that a Work part at 100% kept in memory.
 };
 
-/// Counters since the start or the last `ResetCounters`. In a session at rest,
+/// Counters since the start or the last CRESET. In a session at rest,
 ///
 ///     sum of io.blocks_read = cache.misses + cache.read_ahead_blocks
 ///     cache.blocks          = sum over ranges and files = sum over spaces

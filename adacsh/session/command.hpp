@@ -80,7 +80,9 @@ struct RecordTrace {
 };
 
 /// A change to a running session.
-using Command = std::variant<AddRanges, ChangeRanges, MoveRanges, AddFiles, ChangeFiles, Retune,
-                             ResetCounters, FlushAll, RecordTrace>;
+struct Command : std::variant<AddRanges, ChangeRanges, MoveRanges, AddFiles, ChangeFiles, Retune,
+                              ResetCounters, FlushAll, RecordTrace> {
+  using variant::variant;
+};
 
 }  // namespace adacsh

@@ -18,6 +18,7 @@
 #include "adacsh/cache/writing.hpp"
 #include "adacsh/session/attached_volume.hpp"
 #include "adacsh/session/commander.hpp"
+#include "adacsh/session/control.hpp"
 #include "adacsh/session/validation.hpp"
 
 namespace adacsh {
@@ -29,7 +30,8 @@ Result<> check_whole_blocks(const RabnCache& cache, Component component, std::si
                                   name_of(component), cache.block_bytes(component)));
 }
 
-[[gnu::noinline]] Result<> read_checked(RabnCache& cache, BlockAddress first, std::span<std::byte> blocks, Access access) {
+[[gnu::noinline]] Result<> read_checked(RabnCache& cache, BlockAddress first,
+                                        std::span<std::byte> blocks, Access access) {
   ADACSH_TRY(check_whole_blocks(cache, first.component, blocks.size()));
   return read_blocks(cache, first, blocks, access);
 }
@@ -81,14 +83,14 @@ Session::Session(std::unique_ptr<State> state) : state_(std::move(state)) {}
 // A trace that is being recorded gets the last hits.
 Session::~Session() { settle_hits(state_->cache); }
 
-Result<std::unique_ptr<Session>> Session::open(Settings settings, Host host) {
+Result<std::unique_ptr<Session>> SessionControl::open(Settings settings, Host host) {
   ADACSH_TRY(check_host(host));
   ADACSH_TRY(check_settings(settings, host.reports_evictions));
   std::uint32_t& buffers = settings.tuning.read_ahead_buffers;
   buffers = std::min(buffers, settings.nucleus.threads);
   if (!host.clock) host.clock = std::make_shared<SystemClock>();
 
-  auto state = std::make_unique<State>(std::move(settings), host);
+  auto state = std::make_unique<Session::State>(std::move(settings), host);
   for (const auto& [component, device, blocks] : host.data_sets) {
     ADACSH_TRY(state->cache.data_sets.add(component, device, blocks));
   }
@@ -99,7 +101,8 @@ Result<std::unique_ptr<Session>> Session::open(Settings settings, Host host) {
 }
 
 // Flat, since the stores of each call on the way would wait behind those of the last copy.
-[[gnu::flatten]] Result<> Session::read(BlockAddress first, std::span<std::byte> blocks, Access access) {
+[[gnu::flatten]] Result<> Session::read(BlockAddress first, std::span<std::byte> blocks,
+                                        Access access) {
   if (try_read(first, blocks, access)) return {};
   return read_checked(state_->cache, first, blocks, access);
 }
@@ -151,14 +154,16 @@ Result<std::unique_ptr<Volume>> Session::attach(std::shared_ptr<Device> device) 
   return attach_volume(state_->cache, std::move(device));
 }
 
-Handover Session::hand_over() {
-  const std::lock_guard administering(state_->cache.administration);
-  return adacsh::hand_over(state_->cache);
+Handover SessionControl::hand_over(Session& session) {
+  RabnCache& cache = session.state_->cache;
+  const std::lock_guard administering(cache.administration);
+  return adacsh::hand_over(cache);
 }
 
-std::uint64_t Session::take_over(Handover handover) {
-  const std::lock_guard administering(state_->cache.administration);
-  return adacsh::take_over(state_->cache, std::move(handover));
+std::uint64_t SessionControl::take_over(Session& session, Handover handover) {
+  RabnCache& cache = session.state_->cache;
+  const std::lock_guard administering(cache.administration);
+  return adacsh::take_over(cache, std::move(handover));
 }
 
 namespace {
@@ -182,7 +187,8 @@ Result<std::string> Session::command(const Command& command) {
     return "all data sets flushed";
   };
   const auto administer = [&](const auto& other) -> Result<std::string> {
-    if (!state_->cache.settings.cache && needs_rabn_cache(command, settings().tuning)) {
+    if (!state_->cache.settings.cache &&
+        needs_rabn_cache(command, SessionControl::settings(*this).tuning)) {
       return fail(ENOTSUP, "the cache is not loaded; start the session with CACHE=YES");
     }
     const std::lock_guard administering(state_->cache.administration);
@@ -195,7 +201,9 @@ Statistics Session::statistics() const { return gather_statistics(state_->cache)
 
 std::vector<MissCurve> Session::miss_curves() const { return gather_curves(state_->cache); }
 
-Settings Session::settings() const { return gather_settings(state_->cache); }
+Settings SessionControl::settings(const Session& session) {
+  return gather_settings(session.state_->cache);
+}
 
 void Session::run_timers() { state_->timers.run(); }
 

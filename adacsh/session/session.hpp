@@ -7,13 +7,13 @@
 #include <vector>
 
 #include "adacsh/advisor/miss_curve.hpp"
-#include "adacsh/cache/handover.hpp"
 #include "adacsh/cache/statistics.hpp"
-#include "adacsh/session/command.hpp"
 #include "adacsh/session/host.hpp"
 #include "adacsh/session/volume.hpp"
 
 namespace adacsh {
+
+struct Command;
 
 /// A database's data sets behind the RABN cache. Under CACHE=NO it only passes requests down.
 ///
@@ -23,7 +23,6 @@ namespace adacsh {
 /// Destroying the session, which no other call may overlap, does not flush.
 class Session {
  public:
-  static Result<std::unique_ptr<Session>> open(Settings settings, Host host);
   ~Session();
 
   /// Reads one or more consecutive blocks. Neighbours that are not cached make one request.
@@ -57,14 +56,6 @@ class Session {
   /// multiple of 4096 bytes.
   Result<std::unique_ptr<Volume>> attach(std::shared_ptr<Device> device);
 
-  /// Takes Data Storage's DATASPACE areas out of the cache, for a later session to start warm.
-  Handover hand_over();
-
-  /// Puts such areas into a session that has had no request yet, and says how many blocks it keeps:
-  /// those that its deck caches there. The caller vouches that the block size is the same, and
-  /// that the blocks are those of the data sets as they are now.
-  std::uint64_t take_over(Handover handover);
-
   /// Carries out an operator's command and says in one line what it did. A refused command
   /// changes nothing.
   Result<std::string> command(const Command& command);
@@ -72,18 +63,16 @@ class Session {
   /// Never waits for I/O.
   Statistics statistics() const;
 
-  /// Misses against cache size since the start or the last `ResetCounters`, as an LRU cache without
+  /// Misses against cache size since the start or the last CRESET, as an LRU cache without
   /// read-ahead would have them: for Associator and Data Storage, each as a whole and then by file.
   std::vector<MissCurve> miss_curves() const;
-
-  /// The settings as commands have left them. Never waits for I/O.
-  Settings settings() const;
 
   /// Does the CCTIMEOUT and CDEMAND checks that the clock has made due, in their order. A host
   /// that moves its clock calls this next.
   void run_timers();
 
  private:
+  friend struct SessionControl;
   struct State;
   explicit Session(std::unique_ptr<State> state);
   std::unique_ptr<State> state_;

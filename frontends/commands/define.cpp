@@ -5,6 +5,7 @@
 
 #include <fmt/format.h>
 
+#include "adacsh/base/device_types.hpp"
 #include "adacsh/base/try.hpp"
 #include "frontends/cli/standard_streams.hpp"
 #include "frontends/commands/commands.hpp"

@@ -78,7 +78,8 @@ class Service {
       origins_.report_to(warm_.emplace(kept, journal_, options_.session.force));
     }
     ADACSH_TRY(origins_.open_all());
-    session_ = ADACSH_TRY(Session::open(settings, {.geometry = {.data = settings.volume_geometry},
+    session_ =
+        ADACSH_TRY(SessionControl::open(settings, {.geometry = {.data = settings.volume_geometry},
                                                    .spaces = registry.provider(),
                                                    .on_event = supervisor_.event_sink(),
                                                    .clock = supervisor_.clock()}));

@@ -26,7 +26,7 @@ Result<exports::Description> Volumes::serve(const std::string& name,
                                             std::shared_ptr<Device> origin) {
   std::unique_ptr<Volume> cached = ADACSH_TRY(session_.attach(std::move(origin)));
   ADACSH_TRY(define_file(cached->file()));
-  const std::uint32_t block_bytes = session_.settings().volume_geometry.block_bytes;
+  const std::uint32_t block_bytes = SessionControl::settings(session_).volume_geometry.block_bytes;
   std::stop_token taken = setup_.taken ? setup_.taken(name) : std::stop_token();
   return table_.add(name, std::move(cached), block_bytes, std::move(taken))->description();
 }
@@ -72,7 +72,7 @@ Result<> Volumes::check_not_finished() const {
 
 Result<> Volumes::define_file(FileNumber file) {
   if (!setup_.default_definition) return {};
-  const std::vector<FileDefinition> defined = session_.settings().files;
+  const std::vector<FileDefinition> defined = SessionControl::settings(session_).files;
   if (std::ranges::find(defined, file, &FileDefinition::file) != defined.end()) return {};
   FileDefinition definition = *setup_.default_definition;
   definition.file = file;

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "adacsh/engine/engine.hpp"
-#include "adacsh/session/session.hpp"
+#include "adacsh/session/control.hpp"
 #include "frontends/exports/table.hpp"
 #include "frontends/serve/volume_spec.hpp"
 

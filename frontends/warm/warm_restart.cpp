@@ -64,15 +64,15 @@ void WarmRestart::resume(Session& session, const exports::Table& volumes) {
   resumed_ = true;
   if (const Result<> done = try_resume(session, volumes); !done) {
     journal_.say(opr::Message::cold_start,
-                 fmt::format("data space {} starts cold: {}", session.settings().dataspace_name,
-                             done.error().text));
+                 fmt::format("data space {} starts cold: {}",
+                             SessionControl::settings(session).dataspace_name, done.error().text));
   }
 }
 
 Result<> WarmRestart::try_resume(Session& session, const exports::Table& volumes) {
   spaces::KeptDataspace::Contents contents = ADACSH_TRY(space_->take());
   const Note note = ADACSH_TRY(decode(contents.note));
-  const Settings settings = session.settings();
+  const Settings settings = SessionControl::settings(session);
   ADACSH_TRY(check_same_geometry(note, geometry_of(settings, contents.areas)));
   if (forced_) return fail(ESTALE, "under --force the origins may have changed");
 
@@ -94,7 +94,7 @@ Result<> WarmRestart::try_resume(Session& session, const exports::Table& volumes
     if (file != file_now.end())
       handover.blocks.push_back({block.position, block.slot, file->second});
   }
-  const std::uint64_t blocks = session.take_over(std::move(handover));
+  const std::uint64_t blocks = SessionControl::take_over(session, std::move(handover));
   if (blocks == 0) {
     return fail(ENODATA, "it has no block that the cards cache in DATASPACE from the start");
   }
@@ -106,8 +106,8 @@ Result<> WarmRestart::try_resume(Session& session, const exports::Table& volumes
 void WarmRestart::suspend(Session& session, const exports::Table& volumes) {
   const std::lock_guard lock(mutex_);
   if (!resumed_) return;
-  Handover handover = session.hand_over();
-  const Settings settings = session.settings();
+  Handover handover = SessionControl::hand_over(session);
+  const Settings settings = SessionControl::settings(session);
   Note note = geometry_of(settings, handover.areas);
   note.blocks = std::move(handover.blocks);
   for (const auto& volume : volumes.all()) {

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "adacsh/engine/origin.hpp"
-#include "adacsh/session/session.hpp"
+#include "adacsh/session/control.hpp"
 #include "frontends/exports/table.hpp"
 #include "frontends/warm/fingerprint.hpp"
 #include "operator/journal/journal.hpp"

@@ -7,6 +7,7 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/aligned_buffer.hpp"
+#include "adacsh/base/device_types.hpp"
 #include "adacsh/base/try.hpp"
 #include "nucleus-sim/database/data_set_name.hpp"
 #include "nucleus-sim/database/fields.hpp"

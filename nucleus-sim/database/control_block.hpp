@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <vector>
 
+#include "adacsh/base/device_types.hpp"
 #include "nucleus-sim/database/block_store.hpp"
 #include "nucleus-sim/description.hpp"
 

@@ -97,7 +97,7 @@ std::string counted_noun(std::size_t count, std::string_view noun) {
 }  // namespace
 
 Settings settings_in_effect(const Session& session) {
-  Settings settings = session.settings();
+  Settings settings = SessionControl::settings(session);
   const std::vector<RangeStatistics> ranges = session.statistics().ranges;
   for (RangeDefinition& range : settings.ranges) {
     if (range.last) continue;

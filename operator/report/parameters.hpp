@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "adacsh/session/session.hpp"
+#include "adacsh/session/control.hpp"
 #include "operator/report/report.hpp"
 #include "parser/deck.hpp"
 

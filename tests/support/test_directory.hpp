@@ -29,7 +29,8 @@ struct TestDirectory : Directory {
     const Slot slot = guess(key);
     if (slot == no_slot) return {};
     const Label label = slots().label(slot);
-    return SlotTable::is_visible(label) && slots().key_of(label) == key ? Found{slot, label} : Found{};
+    return SlotTable::is_visible(label) && slots().key_of(label) == key ? Found{slot, label}
+                                                                        : Found{};
   }
   bool has(std::uint64_t key) const { return bool(find(Key{key})); }
   Slot slot_of(std::uint64_t key) const { return find(Key{key}).slot; }

@@ -16,9 +16,10 @@ namespace adacsh {
 Result<std::unique_ptr<Session>> open_session(std::string_view deck, Host host);
 
 /// An operator command that changes the cache, such as "CDISABLE=2", for `Session::command`.
-Result<Command> parse_command(std::string_view text);
+Result<std::shared_ptr<const Command>> parse_command(std::string_view text);
 
-/// The six built-in spaces, for a host that brings its own for only some types.
-SpaceProvider built_in_spaces(const Settings& settings = {});
+/// The six built-in spaces, for a host that brings its own for only some types. Without a
+/// `hiperspace_dir`, HIPERSPACE areas are in $TMPDIR, or else /var/tmp.
+SpaceProvider built_in_spaces(std::string_view hiperspace_dir = {});
 
 }  // namespace adacsh

@@ -171,11 +171,12 @@ RabnCacheContender::RabnCacheContender(std::uint32_t blocks, SpaceType space, Ca
   for (std::uint16_t n = 1; mode == CachingMode::file && n <= number(max_file_number); ++n) {
     settings.files.push_back({.file = FileNumber{n}, .space = space});
   }
-  const auto database = std::make_shared<ImaginedDatabase>(blocks * rabns_per_block, mode == CachingMode::file ? number(max_file_number) : 20);
-  session_ = value_of(
-      Session::open(settings, {.data_sets = {{Component::data, database, blocks * rabns_per_block}},
-                               .spaces = SpaceRegistry().provider(),
-                               .files = database}));
+  const auto database = std::make_shared<ImaginedDatabase>(
+      blocks * rabns_per_block, mode == CachingMode::file ? number(max_file_number) : 20);
+  session_ = value_of(SessionControl::open(
+      settings, {.data_sets = {{Component::data, database, blocks * rabns_per_block}},
+                 .spaces = SpaceRegistry().provider(),
+                 .files = database}));
   std::array<std::byte, block_bytes> bytes{};
   for (std::uint32_t block = 0; block < blocks; ++block) copy(block, bytes);
   if (session_->statistics().cache.blocks != blocks) {

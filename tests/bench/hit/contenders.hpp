@@ -5,7 +5,7 @@
 #include <memory>
 #include <span>
 
-#include "adacsh/session/session.hpp"
+#include "adacsh/session/control.hpp"
 
 namespace adacsh::bench {
 

@@ -40,7 +40,8 @@ Result<> measure_misses(const std::string& socket) {
   settings.cache = settings.activate = true;
   settings.ranges = {{.space = SpaceType::extended}};
   settings.tuning.data_unit_bytes = 16 * mib;
-  const auto session = ADACSH_TRY(Session::open(settings, {.spaces = SpaceRegistry().provider()}));
+  const auto session =
+      ADACSH_TRY(SessionControl::open(settings, {.spaces = SpaceRegistry().provider()}));
   serve::Volumes volumes(*session, {[](const auto&) { return std::make_shared<SlowOrigin>(); }});
   ADACSH_TRY(volumes.add({"slow"}));
   const auto listener = ADACSH_TRY(opr::UnixListener::open(socket));

@@ -14,7 +14,7 @@ TEST_CASE("a session opened from deck text takes commands, and a space of the ho
     return type == SpaceType::hiperspace ? mine(type) : built_in(type);
   };
   const auto session = must(open_session("adarun cache=yes,cdatahsp=1,cdataext=2\r\n", host));
-  must(session->command(must(parse_command("cenable=all"))));
+  must(session->command(*must(parse_command("cenable=all"))));
   std::vector<std::byte> blocks(8192);
   must(session->read({Component::data, Rabn{1}}, blocks));
   CHECK(session->statistics().cache.blocks == 2);

@@ -1,3 +1,4 @@
+#include "adacsh/base/device_types.hpp"
 #include "nucleus-sim/database/format.hpp"
 #include "nucleus-sim/database/sizing.hpp"
 #include "test_database.hpp"

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <random>
 
+#include "adacsh/base/device_types.hpp"
 #include "nucleus-sim/run/reorganize.hpp"
 #include "test_database.hpp"
 

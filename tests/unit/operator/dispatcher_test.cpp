@@ -14,7 +14,7 @@ namespace {
 
 struct DispatcherRig : JournalRig {
   explicit DispatcherRig(std::string_view cards)
-      : session(must(Session::open(must(parser::parse_deck(cards)).settings, host()))),
+      : session(must(SessionControl::open(must(parser::parse_deck(cards)).settings, host()))),
         dispatcher(*session, journal, controls()) {
     journal.begin({});
   }
@@ -46,10 +46,10 @@ struct DispatcherRig : JournalRig {
     return answer.text;
   }
   std::string refusal(std::string command) const {
-    const Settings before = session->settings();
+    const Settings before = SessionControl::settings(*session);
     const opr::ConsoleAnswer answer = dispatcher.answer({.command = std::move(command)});
     REQUIRE_MESSAGE(!answer.done, answer.text);
-    CHECK(session->settings() == before);
+    CHECK(SessionControl::settings(*session) == before);
     return answer.text;
   }
 
@@ -67,7 +67,7 @@ TEST_CASE("changes and refusals are journaled, and a client's reports are not") 
   rig.done("CSUM");
   CHECK(rig.console().empty());
   CHECK(rig.done("cretry=120", opr::Format::json).starts_with("{\n  \"result\": "));
-  CHECK(rig.session->settings().tuning.retry == Seconds{120});
+  CHECK(SessionControl::settings(*rig.session).tuning.retry == Seconds{120});
   rig.refusal("CRETRY=1\x1b[2J");
   CHECK_HAS(rig.console(), "cretry=120: ");
   CHECK_HAS(rig.console(), "CSH08W");

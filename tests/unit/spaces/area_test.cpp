@@ -118,7 +118,8 @@ TEST_CASE("mapping a hiperspace leaves alone what other threads map meanwhile") 
       if (start == MAP_FAILED) continue;
       mappings.emplace_back(start, 2 * mib).bytes().front() = std::byte{1};
       if (mappings.size() < 64) continue;
-      for (const Mapping& mapping : mappings) lost += mapping.bytes().front() != std::byte{1} ? 1 : 0;
+      for (const Mapping& mapping : mappings)
+        lost += mapping.bytes().front() != std::byte{1} ? 1 : 0;
       mappings.clear();
     }
   });

@@ -33,7 +33,7 @@ TEST_CASE("the largest key and owner keep apart") {
   const Slot slot = directory.admit(key, Owner{15});
   CHECK(directory.slots().key(slot) == key);
   CHECK(directory.slots().owner(slot) == Owner{15});
-  CHECK_FALSE(directory.peek(key));
+  CHECK(directory.guess(key) == slot);
 }
 
 TEST_CASE("an owner at its quota replaces its own blocks though slots are free") {

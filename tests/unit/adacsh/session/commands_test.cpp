@@ -15,7 +15,7 @@ TEST_CASE_FIXTURE(Rig, "ranges are added, disabled, moved and deleted while the 
 
   command(MoveRanges{only(2), SpaceType::virtual64});
   CHECK(hits(up_to(data(6), 10)) + hits(up_to(data(6), 10)) == 5);
-  CHECK(session->settings().ranges ==
+  CHECK(SessionControl::settings(*session).ranges ==
         std::vector{range(data(1), 5), range(data(6), 10, SpaceType::virtual64)});
 
   command(ChangeRanges{Action::remove, {}});
@@ -30,7 +30,7 @@ TEST_CASE_FIXTURE(Rig, "a refused command changes nothing") {
   settings.ranges = {range(data(1), 10)};
   open();
   hits(up_to(data(1), 10));
-  const Settings before = session->settings();
+  const Settings before = SessionControl::settings(*session);
   const auto refusal = [&](const Command& refused) {
     return must_fail(session->command(refused)).text;
   };
@@ -45,7 +45,7 @@ TEST_CASE_FIXTURE(Rig, "a refused command changes nothing") {
               tuning.retry = Seconds{59};
             }}),
             "CRETRY is 59");
-  CHECK(session->settings() == before);
+  CHECK(SessionControl::settings(*session) == before);
   CHECK(hits(up_to(data(1), 10)) == 10);
 }
 

@@ -130,7 +130,7 @@ TEST_CASE_FIXTURE(FileRig, "files are added, redefined, disabled and deleted by 
   hits(first_blocks(1, 5));
   command(ChangeFiles{Action::remove, only(2)});
   CHECK(blocks_held() == Counts{5});
-  CHECK(session->settings().files == std::vector{data_file(1, 1)});
+  CHECK(SessionControl::settings(*session).files == std::vector{data_file(1, 1)});
 
   CHECK_HAS(must_fail(session->command(AddRanges{{range(data(1), 5)}})).text, "use CFILE");
   CHECK_HAS(must_fail(session->command(ChangeRanges{Action::enable, {}})).text, "CFENABLE");

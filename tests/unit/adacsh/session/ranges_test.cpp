@@ -206,7 +206,7 @@ TEST_CASE_FIXTURE(Rig, "a session refuses settings and hosts that make no sense"
     Settings spoilt = settings;
     Host spoilt_host = host;
     spoil(spoilt, spoilt_host);
-    return must_fail(Session::open(spoilt, spoilt_host)).text;
+    return must_fail(SessionControl::open(spoilt, spoilt_host)).text;
   };
   CHECK_HAS(refusal([](Settings& s, Host&) { s.max_areas = 17; }), "CMAXCSPS is 17; give 1 to 16");
   CHECK_HAS(refusal([](Settings& s, Host&) { s.tuning.timeout = Seconds{0}; }), "CCTIMEOUT");

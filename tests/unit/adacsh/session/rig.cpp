@@ -4,6 +4,8 @@
 #include <array>
 #include <cstring>
 
+#include "adacsh/base/device_types.hpp"
+
 namespace adacsh::test {
 
 void stamp(std::span<std::byte> block, BlockAddress address, std::uint32_t version) {

@@ -7,7 +7,7 @@
 #include <optional>
 #include <vector>
 
-#include "adacsh/session/session.hpp"
+#include "adacsh/session/control.hpp"
 #include "tests/support/check.hpp"
 #include "tests/support/check_text.hpp"
 #include "tests/support/heap_space.hpp"
@@ -59,7 +59,7 @@ class Rig {
   static constexpr PerComponent<std::uint64_t> blocks{120, 300, 100};
 
   Rig();
-  void open() { session = must(Session::open(settings, host)); }
+  void open() { session = must(SessionControl::open(settings, host)); }
   /// File mode over `catalog`.
   void open_with_files(std::vector<FileDefinition> files);
 

@@ -103,7 +103,7 @@ TEST_CASE_FIXTURE(VolumeRig, "a later session takes over the blocks that its dec
   auto second = attach_filled(30 * 4096, 2);
   must(first->prefetch(ByteOffset{0}, 25 * 4096));
   must(second->prefetch(ByteOffset{0}, 15 * 4096));
-  Handover handover = session->hand_over();
+  Handover handover = SessionControl::hand_over(*session);
   CHECK(handover.areas.size() == 2);
   CHECK(statistics().cache.bytes_allocated == 0);
   handover.blocks.push_back({29, 40, FileNumber{1}});
@@ -117,7 +117,7 @@ TEST_CASE_FIXTURE(VolumeRig, "a later session takes over the blocks that its dec
   // Other bytes than before, to show where a read comes from.
   first = attach_filled(30 * 4096, 7);
   second = attach_filled(30 * 4096, 8);
-  CHECK(session->take_over(std::move(handover)) == 25 + 10);
+  CHECK(SessionControl::take_over(*session, std::move(handover)) == 25 + 10);
   CHECK(byte_at(*first, 24 * 4096) == 1);
   CHECK(byte_at(*second, 14 * 4096) == 2);
   CHECK(byte_at(*first, 28 * 4096) == 7);

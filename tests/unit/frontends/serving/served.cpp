@@ -72,7 +72,7 @@ Served::Served(const ServedSetup& setup) {
                           .max_areas = 1,
                           .tuning = {.data_unit_bytes = setup.cache_bytes},
                           .volume_geometry = setup.geometry};
-  session_ = must(Session::open(
+  session_ = must(SessionControl::open(
       settings,
       {.geometry = {.data = setup.geometry}, .spaces = spaces_.provider(), .timer_thread = false}));
 

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "adacsh/cache/handover.hpp"
+#include "adacsh/cache/settings.hpp"
+#include "adacsh/session/command.hpp"
+#include "adacsh/session/session.hpp"
+
+namespace adacsh {
+
+/// What the adacsh program does with a session beyond what the installed library offers.
+struct SessionControl {
+  static Result<std::unique_ptr<Session>> open(Settings settings, Host host);
+
+  /// The settings as commands have left them. Never waits for I/O.
+  static Settings settings(const Session& session);
+
+  /// Takes Data Storage's DATASPACE areas out of the cache, for a later session to start warm.
+  static Handover hand_over(Session& session);
+
+  /// Puts such areas into a session that has had no request yet, and says how many blocks it keeps:
+  /// those that its deck caches there. The caller vouches that the block size is the same, and
+  /// that the blocks are those of the data sets as they are now.
+  static std::uint64_t take_over(Session& session, Handover handover);
+};
+
+}  // namespace adacsh
