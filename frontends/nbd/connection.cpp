@@ -9,11 +9,12 @@
 namespace adacsh::nbd {
 
 Result<> serve_connection(UniqueFd socket, const exports::Table& table, const Limits& limits,
-                          const std::stop_token& stop, std::atomic<bool>& negotiated) {
+                          Budget& budget, const std::stop_token& stop,
+                          std::atomic<bool>& negotiated) {
   exports::Wakeup wakeup = ADACSH_TRY(exports::Wakeup::create());
   std::optional<Link> made;
   try {
-    made.emplace(std::move(socket), std::move(wakeup), limits);
+    made.emplace(std::move(socket), std::move(wakeup), limits, budget);
   } catch (const std::bad_alloc&) {
     return fail(ENOMEM, "there is no memory for its buffers");
   }
@@ -30,6 +31,10 @@ Result<> serve_connection(UniqueFd socket, const exports::Table& table, const Li
   const std::stop_callback on_closing(volume->closing(), [&] { link.stop(); });
   const bool kept_to_protocol = transmit(link, *volume);
   link.finish();
+  if (link.stalled()) {
+    return fail(ETIMEDOUT, fmt::format("it stalled on volume {} with memory that others waited for",
+                                       volume->description().name));
+  }
   if (kept_to_protocol) return {};
   return fail(EPROTO, fmt::format("it sent volume {} something that is no NBD request",
                                   volume->description().name));

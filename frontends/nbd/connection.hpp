@@ -5,6 +5,7 @@
 
 #include "adacsh/base/unique_fd.hpp"
 #include "frontends/exports/table.hpp"
+#include "frontends/nbd/budget.hpp"
 #include "frontends/nbd/limits.hpp"
 
 namespace adacsh::nbd {
@@ -13,6 +14,7 @@ namespace adacsh::nbd {
 /// ended early by `stop`, and by the closing of its export. `negotiated` is set after the
 /// handshake. An error is for the operator to hear of.
 Result<> serve_connection(UniqueFd socket, const exports::Table& table, const Limits& limits,
-                          const std::stop_token& stop, std::atomic<bool>& negotiated);
+                          Budget& budget, const std::stop_token& stop,
+                          std::atomic<bool>& negotiated);
 
 }  // namespace adacsh::nbd

@@ -7,6 +7,9 @@
 
 namespace adacsh::nbd {
 
+/// What a connection may have in flight whatever the others do.
+inline constexpr std::size_t own_bytes = mib;
+
 struct Limits {
   std::size_t connections = 256;
   std::chrono::milliseconds handshake_time{10'000};
@@ -18,6 +21,10 @@ struct Limits {
   /// limit the server reads no further request from it.
   std::size_t requests_in_flight = 256;
   std::size_t bytes_in_flight = 64 * mib;
+  /// Of all connections together, beyond `own_bytes` each.
+  std::size_t shared_bytes = 768 * mib;
+  /// How long a client that holds some of those may stall while another waits for them.
+  std::chrono::milliseconds stall_time{10'000};
 };
 
 }  // namespace adacsh::nbd

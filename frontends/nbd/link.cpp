@@ -9,15 +9,19 @@
 namespace adacsh::nbd {
 namespace {
 
+/// Nothing rings when another connection gives bytes back.
+constexpr int budget_retry_ms = 5;
+
 bool nothing_in_flight(const Outbox::Load& load) { return load.running + load.queued == 0; }
 
 }  // namespace
 
-Link::Link(UniqueFd socket, exports::Wakeup wakeup, const Limits& limits)
+Link::Link(UniqueFd socket, exports::Wakeup wakeup, const Limits& limits, Budget& budget)
     : socket_(std::move(socket)),
       wakeup_(std::move(wakeup)),
       limits_(limits),
-      outbox_(socket_.get(), wakeup_),
+      budget_(budget),
+      outbox_(socket_.get(), wakeup_, budget),
       deadline_(Steady::now() + limits.handshake_time) {}
 
 void Link::finish() {
@@ -44,6 +48,13 @@ bool Link::receive_next(std::span<std::byte> into) {
 }
 
 bool Link::receive(std::span<std::byte> into) {
+  receiving_bytes_ = into.size();
+  const bool filled = fill(into);
+  receiving_bytes_ = 0;
+  return filled;
+}
+
+bool Link::fill(std::span<std::byte> into) {
   while (true) {
     into = into.subspan(consume(into));
     if (into.empty()) return true;
@@ -83,14 +94,19 @@ bool Link::send(std::span<const std::byte> bytes) {
   return true;
 }
 
-bool Link::await_room(std::size_t bytes) {
-  if (has_room(outbox_.load(), bytes)) return true;
+std::optional<Budget::Loan> Link::await_room(std::size_t bytes) {
+  std::optional<Budget::Loan> loan = take_room(outbox_.load(), bytes);
+  if (loan) return loan;
   hand_over_batch();
   while (true) {
     const Outbox::Load load = outbox_.watch();
-    if (has_room(load, bytes)) return true;
-    if (!wait(load, false)) return false;
+    loan = take_room(load, bytes);
+    if (loan) break;
+    if (nothing_in_flight(load) && !turn_) turn_ = budget_.queue_up();
+    if (!wait(load, false)) break;
   }
+  turn_.reset();
+  return loan;
 }
 
 bool Link::refill(bool between_requests) {
@@ -119,9 +135,15 @@ std::size_t Link::consume(std::span<std::byte> into) {
   return bytes;
 }
 
-bool Link::has_room(const Outbox::Load& load, std::size_t bytes) const {
-  return nothing_in_flight(load) || (load.running + load.queued < limits_.requests_in_flight &&
-                                     load.bytes + bytes <= limits_.bytes_in_flight);
+std::optional<Budget::Loan> Link::take_room(const Outbox::Load& load, std::size_t bytes) {
+  const bool busy = !nothing_in_flight(load);
+  if (busy && (load.running + load.queued >= limits_.requests_in_flight ||
+               load.bytes + bytes > limits_.bytes_in_flight)) {
+    return std::nullopt;
+  }
+  if (bytes == 0 || load.bytes + bytes <= own_bytes) return Budget::Loan();
+  if (busy && budget_.has_queue()) return std::nullopt;
+  return budget_.lend(bytes);
 }
 
 void Link::hand_over_batch() {
@@ -130,29 +152,44 @@ void Link::hand_over_batch() {
 
 bool Link::send_batch() {
   hand_over_batch();
-  return !std::exchange(backed_up_, false) || await_room(max_claim_bytes);
+  return !std::exchange(backed_up_, false) || await_room(max_claim_bytes).has_value();
+}
+
+/// 0 if the time is up, and -1 if there is no limit.
+int Link::time_to_wait_ms(const Outbox::Load& load) {
+  if (!deadline_) return turn_ ? budget_retry_ms : -1;
+  // Time spent on the origin or on other clients is not this one's.
+  if (load.running > 0 || turn_) deadline_ = Steady::now() + limits_.farewell_time;
+  if (turn_) return budget_retry_ms;
+  if (std::exchange(sent_bytes_, load.sent_bytes) != load.sent_bytes && !in_handshake_ &&
+      Steady::now() < end_of_patience_) {
+    deadline_ = Steady::now() + limits_.farewell_time;
+  }
+  const auto left = std::chrono::ceil<std::chrono::milliseconds>(*deadline_ - Steady::now());
+  return static_cast<int>(std::max<std::int64_t>(left.count(), 0));
 }
 
 /// Waits for input if asked, or for a change in the outbox, whose queue it moves on.
 bool Link::wait(const Outbox::Load& load, bool for_input) {
-  int timeout_ms = -1;
-  if (deadline_) {
-    // Time spent on the origin is not the client's.
-    if (load.running > 0) deadline_ = Steady::now() + limits_.farewell_time;
-    if (std::exchange(sent_bytes_, load.sent_bytes) != load.sent_bytes && !in_handshake_ &&
-        Steady::now() < end_of_patience_) {
-      deadline_ = Steady::now() + limits_.farewell_time;
-    }
-    const auto left = std::chrono::ceil<std::chrono::milliseconds>(*deadline_ - Steady::now());
-    if (left.count() <= 0) return false;
-    timeout_ms = static_cast<int>(left.count());
-  }
+  int timeout_ms = time_to_wait_ms(load);
+  if (timeout_ms == 0) return false;
+  const bool clients_move = load.queued > 0 || (for_input && receiving_bytes_ > request_bytes);
+  const bool may_stall =
+      timeout_ms < 0 && clients_move && load.bytes + receiving_bytes_ > own_bytes;
+  if (may_stall) timeout_ms = static_cast<int>(limits_.stall_time.count());
+
   const auto events =
       static_cast<short>((for_input ? POLLIN : 0) | (load.queued > 0 ? POLLOUT : 0));
   // A hang-up is reported unasked, and would turn a wait for workers into a spin.
   std::array watched{pollfd{events != 0 ? socket_.get() : -1, events},
                      pollfd{wakeup_.fd(), POLLIN}};
-  if (poll_(watched, timeout_ms) < 0) return errno == EINTR;
+  const int ready = poll_(watched, timeout_ms);
+  if (ready < 0) return errno == EINTR;
+  if (ready == 0 && may_stall && budget_.has_queue()) {
+    stalled_ = true;
+    outbox_.abandon();
+    return false;
+  }
 
   if (load.queued > 0) outbox_.resume();
   if (watched[1].revents != 0) wakeup_.clear();

@@ -21,7 +21,7 @@ class Link {
   static constexpr std::size_t max_claim_bytes = 256 * kib + reply_header_bytes;
 
   /// The time for the handshake starts now.
-  Link(UniqueFd socket, exports::Wakeup wakeup, const Limits& limits);
+  Link(UniqueFd socket, exports::Wakeup wakeup, const Limits& limits, Budget& budget);
 
   /// Sends what is left, and waits for every announced message. Call it last.
   void finish();
@@ -49,25 +49,32 @@ class Link {
   }
   bool send(std::span<const std::byte> bytes);
 
-  /// Waits until the limits allow one more request in flight, of this size.
-  bool await_room(std::size_t bytes);
+  /// Waits until the limits allow one more request in flight, of this size. The loan is to last
+  /// as long as the request's buffer.
+  std::optional<Budget::Loan> await_room(std::size_t bytes);
+  /// Whether the client was given up because it sat on bytes that another needed.
+  bool stalled() const { return stalled_; }
   Outbox& outbox() { return outbox_; }
 
  private:
   using Steady = std::chrono::steady_clock;
 
+  bool fill(std::span<std::byte> into);
   bool refill(bool between_requests);
   std::size_t read_socket(std::span<std::byte> into, bool between_requests);
   std::size_t consume(std::span<std::byte> into);
-  bool has_room(const Outbox::Load& load, std::size_t bytes) const;
+  std::optional<Budget::Loan> take_room(const Outbox::Load& load, std::size_t bytes);
   void hand_over_batch();
   bool send_batch();
   bool wait(const Outbox::Load& load, bool for_input);
+  int time_to_wait_ms(const Outbox::Load& load);
   void notice_stop();
 
   const UniqueFd socket_;
   const exports::Wakeup wakeup_;
   const Limits limits_;
+  Budget& budget_;
+  Budget::Turn turn_;  ///< While it waits for other connections to give bytes back.
   Outbox outbox_;
   EagerPoll poll_;
 
@@ -78,6 +85,8 @@ class Link {
   const AlignedBuffer input_{64 * kib};
   std::span<const std::byte> unread_;
   std::uint64_t consumed_bytes_ = 0;
+  std::size_t receiving_bytes_ = 0;  ///< The size of the buffer that is being filled.
+  bool stalled_ = false;
 
   bool in_handshake_ = true;
   std::optional<Steady::time_point> deadline_;

@@ -3,6 +3,7 @@
 #include <sys/socket.h>
 
 #include "adacsh/device/whole_transfer.hpp"
+#include "frontends/nbd/limits.hpp"
 
 namespace adacsh::nbd {
 
@@ -23,6 +24,7 @@ bool Outbox::send(AlignedBuffer& buffer, std::size_t bytes) {
   queue_.push_back({.buffer = std::exchange(buffer, std::move(*spare)), .body_bytes = bytes});
   ++load_.queued;
   load_.bytes += capacity;
+  if (load_.bytes > own_bytes) queue_.back().loan = budget_.overdraw(capacity);
   send_queue();
   return false;
 }
@@ -45,6 +47,12 @@ void Outbox::deliver(Message message) {
 
 void Outbox::resume() {
   const std::scoped_lock lock(mutex_);
+  send_queue();
+}
+
+void Outbox::abandon() {
+  const std::scoped_lock lock(mutex_);
+  break_off();
   send_queue();
 }
 

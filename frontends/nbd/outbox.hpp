@@ -8,6 +8,7 @@
 
 #include "adacsh/base/aligned_buffer.hpp"
 #include "frontends/exports/wakeup.hpp"
+#include "frontends/nbd/budget.hpp"
 #include "frontends/nbd/request.hpp"
 
 namespace adacsh::nbd {
@@ -17,6 +18,7 @@ struct Message {
   std::optional<ReplyHeader> header;
   std::optional<AlignedBuffer> buffer;
   std::size_t body_bytes = 0;
+  Budget::Loan loan;  ///< For the buffer, if the connection's own share has no room for it.
 
   std::size_t held_bytes() const { return buffer ? buffer->bytes().size() : 0; }
 };
@@ -34,7 +36,8 @@ class Outbox {
   };
 
   /// `wakeup` rings when a delivery leaves something queued.
-  Outbox(int socket, const exports::Wakeup& wakeup) : socket_(socket), wakeup_(wakeup) {}
+  Outbox(int socket, const exports::Wakeup& wakeup, Budget& budget)
+      : socket_(socket), wakeup_(wakeup), budget_(budget) {}
 
   /// Sends the first `bytes` of `buffer`. False if some had to be queued, and `buffer` replaced.
   bool send(AlignedBuffer& buffer, std::size_t bytes);
@@ -45,6 +48,8 @@ class Outbox {
 
   /// Sends as much of the queue as the socket takes.
   void resume();
+  /// Sends nothing more, and drops the queue.
+  void abandon();
 
   Load load() const;
   /// As `load`, and the next delivery rings.
@@ -57,6 +62,7 @@ class Outbox {
 
   const int socket_;
   const exports::Wakeup& wakeup_;
+  Budget& budget_;
   mutable std::mutex mutex_;
   std::deque<Message> queue_;
   std::size_t front_sent_bytes_ = 0;

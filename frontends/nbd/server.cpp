@@ -101,13 +101,13 @@ void Server::admit(UniqueFd socket) {
   tune_client_socket(socket.get());
   Client& client = clients_.emplace_back();
   try {
-    client.thread = std::jthread(
-        [this, &client, socket = std::move(socket)](const std::stop_token& stop) mutable {
-          const Result<> served =
-              serve_connection(std::move(socket), table_, limits_, stop, client.negotiated);
-          if (!served) trouble_.add("an NBD client was dropped: " + served.error().text);
-          client.finished = true;
-        });
+    client.thread = std::jthread([this, &client,
+                                  socket = std::move(socket)](const std::stop_token& stop) mutable {
+      const Result<> served =
+          serve_connection(std::move(socket), table_, limits_, budget_, stop, client.negotiated);
+      if (!served) trouble_.add("an NBD client was dropped: " + served.error().text);
+      client.finished = true;
+    });
   } catch (const std::system_error& error) {
     clients_.pop_back();
     trouble_.add("an NBD client was turned away for want of a thread: " + error.code().message());

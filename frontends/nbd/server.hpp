@@ -8,6 +8,7 @@
 
 #include "frontends/exports/table.hpp"
 #include "frontends/exports/wakeup.hpp"
+#include "frontends/nbd/budget.hpp"
 #include "frontends/nbd/limits.hpp"
 
 namespace adacsh::nbd {
@@ -40,6 +41,7 @@ class Server {
   const std::vector<int> listeners_;
   const exports::Table& table_;
   const Limits limits_;
+  Budget budget_{limits_.shared_bytes};
   const exports::Wakeup wakeup_;
   exports::Complaints trouble_;
   std::list<Client> clients_;  ///< Oldest first. Only the acceptor touches the list.

@@ -64,30 +64,38 @@ class Transmission {
 
   /// `cached` lies in the batch, so it is copied before any wait.
   bool read_rest(const Request& request, Access access, std::span<const std::byte> cached) {
-    if (cached.empty() && !link_.await_room(request.bytes)) return false;
+    std::optional<Budget::Loan> loan;
+    if (cached.empty()) loan = link_.await_room(request.bytes);
+    if (cached.empty() && !loan) return false;
     Result<AlignedBuffer> buffer = AlignedBuffer::allocate(request.bytes);
     if (!buffer) return answer_at_once(request, Status::no_memory);
     std::ranges::copy(cached, buffer->bytes().begin());
-    if (!cached.empty() && !link_.await_room(request.bytes)) return false;
+    if (!loan) loan = link_.await_room(request.bytes);
+    if (!loan) return false;
 
     const exports::Operation rest{.kind = exports::Operation::Kind::read,
                                   .offset = request.offset + cached.size(),
                                   .bytes = request.bytes - cached.size(),
                                   .data = buffer->bytes().data() + cached.size(),
                                   .access = access};
-    start(request, rest, {.buffer = std::move(*buffer), .body_bytes = request.bytes});
+    start(request, rest,
+          {.buffer = std::move(*buffer), .body_bytes = request.bytes, .loan = std::move(*loan)});
     return true;
   }
 
   bool write(const Request& request) {
-    if (!link_.await_room(request.bytes)) return false;
+    std::optional<Budget::Loan> loan = link_.await_room(request.bytes);
+    if (!loan) return false;
     Result<AlignedBuffer> buffer = AlignedBuffer::allocate(request.bytes);
-    if (!buffer) return answer_at_once(request, Status::no_memory);
+    if (!buffer) {
+      loan.reset();
+      return answer_at_once(request, Status::no_memory);
+    }
     if (!link_.receive(buffer->bytes())) return false;
 
     exports::Operation operation = operation_of(request);
     operation.data = buffer->bytes().data();
-    start(request, operation, {.buffer = std::move(*buffer)});
+    start(request, operation, {.buffer = std::move(*buffer), .loan = std::move(*loan)});
     return true;
   }
 

@@ -97,8 +97,11 @@ void play(std::uint8_t lead_in, std::span<const std::byte> input) {
     });
   }
   std::atomic<bool> negotiated = false;
-  const Result<> served = nbd::serve_connection(
-      UniqueFd(ends[1]), table, {.requests_in_flight = 4, .bytes_in_flight = mib}, {}, negotiated);
+  nbd::Budget budget(mib);
+  const Result<> served = nbd::serve_connection(UniqueFd(ends[1]), table,
+                                                {.requests_in_flight = 4, .bytes_in_flight = mib},
+                                                budget, {}, negotiated);
+  require(budget.lend(mib - 1) && !budget.has_queue());
   require(negotiated || lead_in % 4 <= 1);
   require(served || served.error().code == EPROTO);
 }

@@ -137,6 +137,62 @@ TEST_CASE("NBD: a client that takes no replies is held to its limits, and loses 
   }
 }
 
+TEST_CASE("NBD: connections share a limit on bytes, and each keeps a share of its own") {
+  Served served({.size_bytes = 16 * mib, .limits = {.shared_bytes = 4 * mib}});
+  Origin& origin = served.origin();
+  RawClient first(served), second(served), small(served);
+  origin.hold(OriginCall::write);
+  for (std::uint64_t n = 0; n < 2; ++n) first.ask_write(n * 2 * mib, Bytes(2 * mib));
+  REQUIRE(soon([&] { return origin.held() == 2; }));
+
+  second.ask(RequestType::read, 8 * mib, 2 * mib);
+  second.await_taken();
+  CHECK(same(small.read(15 * mib, nbd::own_bytes), origin.bytes(15 * mib, nbd::own_bytes)));
+  std::this_thread::sleep_for(std::chrono::milliseconds{20});  // Time to go ahead, if it could.
+  CHECK_FALSE(second.has_input());
+  origin.release();
+  CHECK(same(second.reply().data, origin.bytes(8 * mib, 2 * mib)));
+  for (int n = 0; n < 2; ++n) CHECK(first.reply().status == Status::ok);
+}
+
+TEST_CASE("NBD: a client that stalls with the shared bytes is dropped once another needs them") {
+  Served served({.size_bytes = 16 * mib,
+                 .limits = {.shared_bytes = mib, .stall_time = std::chrono::milliseconds{5}}});
+  RawClient stalled(served), other(served);
+  SUBCASE("takes no reply") {
+    stalled.ask(RequestType::read, 0, 16 * mib);
+    REQUIRE(soon([&] { return stalled.has_input(); }));
+  }
+  SUBCASE("sends half a write") {
+    stalled.ask(RequestType::write, 0, 2 * mib);
+    stalled.send(Bytes(mib));
+    stalled.await_taken();
+  }
+  std::this_thread::sleep_for(std::chrono::milliseconds{30});  // Time to drop it for no reason.
+  CHECK(served.messages().empty());
+  CHECK(same(other.read(0, 2 * mib), served.origin().bytes(0, 2 * mib)));
+  CHECK(soon([&] { return served.messages().contains("stalled on volume disk"); }));
+  CHECK(served.origin().count(OriginCall::write) == 0);
+}
+
+TEST_CASE("NBD: many clients get through a small shared limit") {
+  Served served({.size_bytes = 4 * mib,
+                 .limits = {.shared_bytes = mib, .stall_time = std::chrono::hours{1}}});
+  const Bytes whole = served.origin().bytes(0, 4 * mib);
+  std::array<std::jthread, 4> clients;
+  for (std::jthread& thread : clients) {
+    thread = std::jthread([&] {
+      RawClient client(served);
+      for (std::uint32_t n = 1; n <= 12; ++n) client.ask(RequestType::read, n, n * 170'000);
+      for (int n = 0; n < 12; ++n) {
+        const RawClient::Reply reply = client.reply();
+        REQUIRE(reply.data.size() == reply.cookie * 170'000);
+        CHECK(std::memcmp(reply.data.data(), &whole[reply.cookie], reply.data.size()) == 0);
+      }
+    });
+  }
+}
+
 TEST_CASE("NBD: no more requests run than the limit, and a stuck volume holds up no other") {
   Served served({.limits = {.requests_in_flight = 70}});
   Origin& origin = served.origin();
