@@ -22,6 +22,7 @@ void Export::Lease::start(const Operation& operation,
   Export& target = *owner_;
   target.workers_->start([&target, operation, done = std::move(done)]() mutable {
     Result<> result = target.run(operation);
+    if (operation.changes()) target.modified_ = std::chrono::system_clock::now();
     if (result && operation.then_flush) result = target.volume_->flush();
     if (result) return done(0);
     target.failures_.add(

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+#include <chrono>
 #include <condition_variable>
 #include <cstdint>
 #include <functional>
@@ -29,6 +31,10 @@ struct Operation {
   std::byte* data = nullptr;  ///< Of a read or write.
   Access access = Access::random;
   bool then_flush = false;
+
+  bool changes() const {
+    return kind != Kind::read && kind != Kind::prefetch && kind != Kind::flush;
+  }
 };
 
 /// What clients are told of a volume.
@@ -81,6 +87,9 @@ class Export : public std::enable_shared_from_this<Export> {
 
   const Description& description() const { return description_; }
 
+  /// When the last change ended, or else when the export was made.
+  std::chrono::system_clock::time_point modified() const { return modified_; }
+
   /// None once `close` has begun.
   std::optional<Lease> lease();
 
@@ -97,6 +106,7 @@ class Export : public std::enable_shared_from_this<Export> {
   std::unique_ptr<Volume> volume_;
   Complaints failures_;
   const std::stop_token taken_;
+  std::atomic<std::chrono::system_clock::time_point> modified_ = std::chrono::system_clock::now();
   std::stop_source closing_;
   std::mutex mutex_;
   std::condition_variable unused_;

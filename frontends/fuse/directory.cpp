@@ -84,6 +84,10 @@ struct stat Directory::attributes_of(const exports::Export* file) const {
   attributes.st_ino += description.serial;
   attributes.st_mode = S_IFREG | S_IRUSR | (description.read_only ? 0 : S_IWUSR);
   attributes.st_nlink = 1;
+  // A new time also makes the kernel drop what sendfile, splice and mmap left in the page cache.
+  const std::chrono::nanoseconds modified = file->modified().time_since_epoch();
+  attributes.st_ctim = attributes.st_mtim = {modified / std::chrono::seconds{1},
+                                             (modified % std::chrono::seconds{1}).count()};
   attributes.st_size = static_cast<off_t>(description.size_bytes);
   attributes.st_blocks = static_cast<blkcnt_t>(round_up(description.size_bytes, 512) / 512);
   attributes.st_blksize = static_cast<blksize_t>(description.block_bytes);

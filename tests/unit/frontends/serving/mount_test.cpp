@@ -1,6 +1,9 @@
 #include "frontends/fuse/mount.hpp"
 
 #include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/sendfile.h>
+#include <sys/stat.h>
 
 #include <random>
 
@@ -70,6 +73,34 @@ TEST_CASE("FUSE: a file keeps its size") {
     CHECK_FALSE(mounted.open(O_WRONLY | O_TRUNC));
     CHECK(::ftruncate(file.get(), mounted_bytes) == 0);
     CHECK(::lseek(file.get(), 0, SEEK_END) == mounted_bytes);
+  });
+}
+
+TEST_CASE("FUSE: a write over NBD moves the file's time, and fstat then renews the page cache") {
+  with_mount([](Mounted& mounted) {
+    const UniqueFd file = mounted.open(O_RDONLY), direct = mounted.open(O_RDONLY | O_DIRECT);
+    const auto sent_from = [](const UniqueFd& source) {
+      const UniqueFd copy(::memfd_create("copy", 0));
+      Bytes bytes(4096);
+      off_t offset = 0;
+      CHECK(::sendfile(copy.get(), source.get(), &offset, 4096) == 4096);
+      CHECK(::pread(copy.get(), bytes.data(), 4096, 0) == 4096);
+      return bytes;
+    };
+    const auto modified = [&] {
+      struct stat status{};
+      CHECK(::fstat(file.get(), &status) == 0);
+      return std::pair(status.st_mtim.tv_sec, status.st_mtim.tv_nsec);
+    };
+    const auto before = modified();
+    CHECK(same(sent_from(file), mounted.served.origin().bytes(0, 4096)));
+    CHECK(modified() == before);
+
+    const Bytes written = random_bytes(4096, 7);
+    CHECK(RawClient(mounted.served).write(0, written) == nbd::Status::ok);
+    CHECK(same(sent_from(direct), written));
+    CHECK(modified() != before);
+    CHECK(same(sent_from(file), written));
   });
 }
 
