@@ -28,35 +28,41 @@ void prepare_to_serve_blocks() {
   ::setrlimit(RLIMIT_NOFILE, &files);
 }
 
-Result<parser::DeckOptions> implied_cards(const Options& options, bool kept) {
-  parser::DeckOptions implied{.cache_by_default = true};
-  if (options.session.ram_bytes) {
-    const auto last = std::clamp<std::size_t>(options.volumes.size(), 1, number(max_file_number));
-    implied.extra_cards = ADACSH_TRY(parser::ram_cards_for_volumes(
-        *options.session.ram_bytes, static_cast<FileNumber>(last), kept));
-  }
-  return implied;
+/// What the cards of `deck` come to if `--ram` stands for the files up to `last`.
+Result<Settings> settings_under_ram(parser::Deck& deck, std::uint64_t ram_bytes, FileNumber last) {
+  const bool kept = !deck.settings.dataspace_name.empty();
+  std::ranges::copy(ADACSH_TRY(parser::ram_cards_for_volumes(ram_bytes, last, kept)),
+                    deck.extra_cards.begin());
+  const parser::DeckOptions all{.extra_cards = deck.extra_cards, .cache_by_default = true};
+  return ADACSH_TRY(parser::parse_deck(deck.text, deck.name, all)).settings;
 }
 
-/// Only the deck tells whether `--ram` is to be kept, and so which cards it stands for.
-Result<parser::Deck> load_deck_with(const Options& options, parser::DeckOptions& implied) {
-  implied = ADACSH_TRY(implied_cards(options, false));
-  parser::Deck deck = ADACSH_TRY(cli::load_deck(options.session, implied));
-  if (deck.settings.dataspace_name.empty() || !options.session.ram_bytes) return deck;
+Result<parser::Deck> load_serving_deck(const Options& options) {
+  parser::DeckOptions implied{.cache_by_default = true};
+  const std::optional<std::uint64_t> ram_bytes = options.session.ram_bytes;
+  if (!ram_bytes) return cli::load_deck(options.session, implied);
 
-  implied = ADACSH_TRY(implied_cards(options, true));
-  std::ranges::copy(implied.extra_cards, deck.extra_cards.begin());
-  parser::DeckOptions all = implied;
-  all.extra_cards = deck.extra_cards;
-  deck.settings = ADACSH_TRY(parser::parse_deck(deck.text, deck.name, all)).settings;
+  const auto last = static_cast<FileNumber>(
+      std::clamp<std::size_t>(options.volumes.size(), 1, number(max_file_number)));
+  implied.extra_cards = ADACSH_TRY(parser::ram_cards_for_volumes(*ram_bytes, last, false));
+  parser::Deck deck = ADACSH_TRY(cli::load_deck(options.session, implied));
+  // Only the deck tells whether `--ram` is to be kept, and so which cards it stands for.
+  if (!deck.settings.dataspace_name.empty()) {
+    deck.settings = ADACSH_TRY(settings_under_ram(deck, *ram_bytes, last));
+  }
   return deck;
 }
 
-/// `--ram` caches everything, so a volume that is added later gets what it gives the first.
-Result<std::optional<FileDefinition>> definition_by_ram(const parser::DeckOptions& implied) {
-  const parser::Deck deck = ADACSH_TRY(parser::parse_deck({}, {}, implied));
-  if (deck.settings.files.empty()) return std::nullopt;
-  return deck.settings.files.front();
+/// Under `--ram`, a volume that is added later gets what it would have got at the start.
+Volumes::DefaultDefinition definition_by_ram(const Options& options, const parser::Deck& deck) {
+  if (!options.session.ram_bytes) return {};
+  return [deck = deck, ram_bytes = *options.session.ram_bytes](
+             FileNumber file) mutable -> Result<std::optional<FileDefinition>> {
+    const Settings settings = ADACSH_TRY(settings_under_ram(deck, ram_bytes, file));
+    const auto found = std::ranges::find(settings.files, file, &FileDefinition::file);
+    if (found == settings.files.end()) return std::nullopt;
+    return *found;
+  };
 }
 
 exports::LineSink sink_for(opr::Journal& journal, opr::Message message) {
@@ -69,7 +75,7 @@ class Service {
   Service(const Options& options, cli::Supervisor& supervisor)
       : options_(options), supervisor_(supervisor), journal_(supervisor.journal()) {}
 
-  Result<> open_volumes(std::optional<FileDefinition> default_definition) {
+  Result<> open_volumes(const Volumes::DefaultDefinition& default_definition) {
     const Settings& settings = supervisor_.settings();
     SpaceRegistry registry(settings);
     if (!settings.dataspace_name.empty()) {
@@ -187,9 +193,8 @@ Result<cli::Exit> serve(const Options& options, opr::Format format) {
   if (!options.mount.empty()) ADACSH_TRY(fusefs::check_available());
   prepare_to_serve_blocks();
 
-  parser::DeckOptions implied;
-  parser::Deck deck = ADACSH_TRY(load_deck_with(options, implied));
-  const std::optional<FileDefinition> default_definition = ADACSH_TRY(definition_by_ram(implied));
+  parser::Deck deck = ADACSH_TRY(load_serving_deck(options));
+  const Volumes::DefaultDefinition default_definition = definition_by_ram(options, deck);
   const auto supervisor =
       ADACSH_TRY(cli::Supervisor::open(options.session, format, std::move(deck)));
 

@@ -74,9 +74,8 @@ Result<> Volumes::define_file(FileNumber file) {
   if (!setup_.default_definition) return {};
   const std::vector<FileDefinition> defined = SessionControl::settings(session_).files;
   if (std::ranges::find(defined, file, &FileDefinition::file) != defined.end()) return {};
-  FileDefinition definition = *setup_.default_definition;
-  definition.file = file;
-  ADACSH_TRY(session_.command(AddFiles{{definition}}));
+  const std::optional<FileDefinition> definition = ADACSH_TRY(setup_.default_definition(file));
+  if (definition) ADACSH_TRY(session_.command(AddFiles{{*definition}}));
   return {};
 }
 

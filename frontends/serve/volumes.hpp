@@ -18,11 +18,13 @@ namespace adacsh::serve {
 class Volumes {
  public:
   using Opener = std::function<Result<std::shared_ptr<Device>>(const VolumeSpec&)>;
+  /// None if the file is not to be cached.
+  using DefaultDefinition = std::function<Result<std::optional<FileDefinition>>(FileNumber)>;
 
   struct Setup {
     Opener open;
-    /// If set, a volume whose file has no definition gets this one, under its own file number.
-    std::optional<FileDefinition> default_definition;
+    /// If set, is asked about a volume whose file has no definition.
+    DefaultDefinition default_definition;
     exports::LineSink on_failure;
     /// If set, gives up what `open` gave for the volume of this name.
     std::function<Result<>(const std::string& name, DirtyData)> release;

@@ -38,6 +38,17 @@ TEST_CASE("volumes are added and removed while clients work") {
   CHECK(server.stop()["volumes"].size() == 1);
 }
 
+TEST_CASE("CXFILE keeps a volume out of --ram, whether it is there from the start or added") {
+  if (!has_programs({"nbdcopy"})) return;
+  const TempDir dir;
+  Server server({"--volume", make_image(dir, "1", 4096), "--volume", make_image(dir, "2", 8192),
+                 "--ram", "1M", "--card", "CXFILE=(2-3)"});
+  CHECK(server.opr("VADD=" + make_image(dir, "3", 16384)).status == 0);
+  CHECK(server.opr("VADD=" + make_image(dir, "4", 32768)).status == 0);
+  for (const char* name : {"1", "2", "3", "4"}) download(server.uri(name));
+  CHECK(server.stop()["cache"]["blocks"] == 1 + 8);
+}
+
 TEST_CASE("a deck's classes hold for volumes, and the operator can cache without a deck") {
   if (!has_programs({"nbdcopy"})) return;
   const TempDir dir;

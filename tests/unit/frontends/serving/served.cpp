@@ -87,7 +87,10 @@ Served::Served(const ServedSetup& setup) {
     const std::scoped_lock lock(mutex_);
     messages_ += line + '\n';
   };
-  const FileDefinition everything{.service_class = ServiceClass{1}, .space = SpaceType::extended};
+  const auto everything = [](FileNumber file) -> Result<std::optional<FileDefinition>> {
+    return FileDefinition{
+        .file = file, .service_class = ServiceClass{1}, .space = SpaceType::extended};
+  };
   volumes_.emplace(*session_, serve::Volumes::Setup{open, everything, note});
   add("disk", setup.size_bytes);
   listener_ = must(opr::UnixListener::open(socket()));
