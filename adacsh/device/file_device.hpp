@@ -13,8 +13,8 @@ struct FileDeviceOptions {
   bool direct = true;
 };
 
-/// Opens an existing file or block device for this process alone. Fails with EBUSY if another
-/// adacsh holds it, or if it is a block device that is mounted or otherwise claimed.
+/// Opens an existing file or block device for this process alone. Fails with EBUSY, after half a
+/// second, if another adacsh holds it, or if it is a block device that is mounted or claimed.
 Result<std::unique_ptr<Device>> open_file_device(const std::filesystem::path& path,
                                                  FileDeviceOptions options = {});
 

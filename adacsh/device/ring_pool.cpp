@@ -43,14 +43,18 @@ Result<> transfer_plainly(const OpenFile& file, const WritePiece& piece) {
 
 class RingPool::Ring {
  public:
-  Ring() : open_(io_uring_queue_init(ring_depth, &ring_, 0) == 0), usable_(open_) {}
+  Ring() : error_(-io_uring_queue_init(ring_depth, &ring_, 0)), usable_(error_ == 0) {}
   ~Ring() {
-    if (open_) io_uring_queue_exit(&ring_);
+    if (error_ == 0) io_uring_queue_exit(&ring_);
   }
   Ring(const Ring&) = delete;
   Ring& operator=(const Ring&) = delete;
 
   bool usable() const { return usable_; }
+  /// Whether the kernel gives none at all, rather than being short of descriptors or memory.
+  bool refused() const {
+    return error_ != 0 && error_ != EMFILE && error_ != ENFILE && error_ != ENOMEM;
+  }
 
   /// Says which of the pieces were transferred whole. None is under way on return.
   template <typename Byte>
@@ -81,7 +85,8 @@ class RingPool::Ring {
 
  private:
   io_uring ring_{};
-  bool open_, usable_;
+  int error_;
+  bool usable_;
 };
 
 RingPool::RingPool(const OpenFile& file) : file_(file) {}
@@ -93,7 +98,7 @@ std::unique_ptr<RingPool::Ring> RingPool::borrow() {
   if (idle_.empty()) idle_.push_back(std::make_unique<Ring>());
   std::unique_ptr<Ring> ring = std::move(idle_.back());
   idle_.pop_back();
-  refused_ = !ring->usable();
+  refused_ = ring->refused();
   return ring;
 }
 

@@ -104,6 +104,19 @@ TEST_CASE("threads that write parts of different blocks do not disturb each othe
   CHECK((read_whole_file(path) == expected));
 }
 
+TEST_CASE("a hold that is about to end, as that of a killed process is, does not refuse a file") {
+  using namespace std::chrono_literals;
+  const TempDir dir;
+  const std::string path = make_image(dir, 4096);
+  const auto start = std::chrono::steady_clock::now();
+  const std::jthread holder([held = must(open_file_device(path))]() mutable {
+    std::this_thread::sleep_for(20ms);
+    held.reset();
+  });
+  // On a crowded machine the holder may really be too late.
+  CHECK((open_file_device(path) || std::chrono::steady_clock::now() - start > 500ms));
+}
+
 TEST_CASE("trim and zero give a file's storage back only where they may") {
   const TempDir dir;
   const std::string path = make_image(dir, 3 * mib);
