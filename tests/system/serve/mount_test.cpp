@@ -1,9 +1,11 @@
 #include <fcntl.h>
 #include <sys/mount.h>
+#include <sys/stat.h>
 
 #include <csignal>
 
 #include "server.hpp"
+#include "tests/support/forked.hpp"
 #include "tests/support/loop_device.hpp"
 
 namespace adacsh::test {
@@ -100,6 +102,55 @@ TEST_CASE("the mount of a killed server is replaced, and a live one or a full di
     REQUIRE(::umount((dir / "my mount").c_str()) == 0);
     CHECK(next.wait().status == 0);
     CHECK_HAS(next.err(), "CSH35W");
+  });
+}
+
+TEST_CASE("an ordinary user mounts through fusermount3, and replaces a dead mount") {
+  if (!has_programs({"fusermount3", "setpriv"})) return;
+  if (::geteuid() != 0) return skip("only root can become another user");
+  with_fuse([](const TempDir& dir) {
+    // A home, a program that the user can reach, and /dev/fuse with the mode that udev gives it.
+    const std::string home = dir / "home";
+    std::filesystem::create_directory(home);
+    mount_file_system("tmpfs", home, "uid=65534");
+    struct stat fuse{};
+    REQUIRE((::chmod(dir.path().c_str(), 0755) == 0 && ::stat("/dev/fuse", &fuse) == 0));
+    if (::mknod((home + "/fuse").c_str(), S_IFCHR, fuse.st_rdev) != 0) return skip("no mknod");
+    REQUIRE(::chmod((home + "/fuse").c_str(), 0666) == 0);
+    REQUIRE(::mount((home + "/fuse").c_str(), "/dev/fuse", nullptr, MS_BIND, nullptr) == 0);
+    std::filesystem::copy_file(adacsh_command({}).front(), home + "/adacsh");
+    REQUIRE(::chmod((home + "/adacsh").c_str(), 0755) == 0);
+
+    const auto as_user = [&](const std::string& script) {
+      return Arguments{"setpriv",
+                       "--reuid=65534",
+                       "--regid=65534",
+                       "--clear-groups",
+                       "--pdeathsig=KILL",
+                       "env",
+                       "-C",
+                       home,
+                       "HOME=" + home,
+                       "sh",
+                       "-c",
+                       script};
+    };
+    must_run(as_user("printf 'old bytes' >disk"));
+    const Arguments serve = as_user("exec ./adacsh serve --volume disk --ram 1M --mount mnt");
+    Program killed(serve);
+    killed.wait_for_message("CSH30I");
+    must_run(as_user("printf new | dd of=mnt/disk conv=notrunc,fsync"));
+    CHECK(::access((home + "/mnt/disk").c_str(), R_OK) != 0);  // Not even root gets in.
+    killed.signal(SIGKILL);
+    killed.wait();
+
+    Program next(serve);
+    next.wait_for_message("CSH30I");
+    CHECK_HAS(next.err(), "CSH34W");
+    CHECK(must_run(as_user("cat mnt/disk")).out == "new bytes");
+    next.signal(SIGTERM);
+    CHECK(next.wait().status == 0);
+    CHECK(std::filesystem::is_empty(home + "/mnt"));
   });
 }
 

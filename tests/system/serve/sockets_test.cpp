@@ -1,9 +1,13 @@
+#include <net/if.h>
+#include <sched.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
 #include <csignal>
 
 #include "server.hpp"
+#include "tests/support/forked.hpp"
 
 namespace adacsh::test {
 
@@ -22,6 +26,41 @@ TEST_CASE("NBD is served on loopback TCP, and a port that is taken is refused") 
       run_adacsh({"serve", "--volume", make_image(dir, "other", 512), "--listen", address});
   CHECK(second.status == 1);
   CHECK_HAS(second.err, "cannot listen on " + address);
+}
+
+TEST_CASE("an address beyond loopback is served with --allow-remote, and only then") {
+  if (!has_programs({"nbdcopy", "systemd-socket-activate"})) return;
+  const TempDir dir;
+  const std::string origin = make_image(dir, "origin", 100'000);
+  in_fork([&] {
+    // A network of its own, with loopback alone, so that no other host can connect.
+    if (::unshare(CLONE_NEWNET) != 0) return skip("this user cannot make a network namespace");
+    const UniqueFd any(::socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+    ifreq loopback{};
+    std::string_view("lo").copy(loopback.ifr_name, 2);
+    loopback.ifr_flags = IFF_UP;
+    REQUIRE(::ioctl(any.get(), SIOCSIFFLAGS, &loopback) == 0);
+
+    const Finished refused = run_adacsh({"serve", "--volume", origin, "--listen", "0.0.0.0:10809"});
+    CHECK(refused.status == 1);
+    CHECK_HAS(refused.err, "--allow-remote");
+    Server server({"--volume", origin, "--listen", "0.0.0.0:10809", "--allow-remote"});
+    CHECK((download("nbd://127.0.0.1") == read_whole_file(origin)));
+    server.stop();
+
+    const auto activate = [&](const std::string& port, const Arguments& more) {
+      Arguments command{"systemd-socket-activate", "-l", "0.0.0.0:" + port};
+      std::ranges::copy(adacsh_command({"serve", "--volume", origin}), std::back_inserter(command));
+      std::ranges::copy(more, std::back_inserter(command));
+      Program activated(command);
+      activated.wait_for_message(port);
+      const int copied = run_program({"nbdcopy", "nbd://127.0.0.1:" + port, "null:"}).status;
+      if (copied != 0) CHECK_HAS(activated.wait().err, "--allow-remote");
+      return copied == 0;
+    };
+    CHECK_FALSE(activate("10810", {}));
+    CHECK(activate("10811", {"--allow-remote"}));
+  });
 }
 
 TEST_CASE("socket activation starts the server, by systemd and by a client") {
