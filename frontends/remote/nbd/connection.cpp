@@ -60,7 +60,10 @@ Result<> NbdConnection::run(std::span<Request> requests) {
 
   Result<> answered = waiters_.wait(lock, batch);
   for (const Request& request : requests) {
-    if (answered && request.error == ESHUTDOWN) answered = fail(EPIPE, "the server shuts down");
+    if (answered && request.error == ESHUTDOWN) {
+      setup_.api.nbd_aio_disconnect(setup_.handle.get(), 0);  // The protocol demands it.
+      answered = fail(EPIPE, "the server shuts down");
+    }
     changes_unanswered_ |= !answered && request.changes();
   }
   if (!answered) lose(answered.error());

@@ -56,6 +56,22 @@ TEST_CASE("clients lose nothing while the origin's server is killed under load")
   CHECK(read_whole_file(image) == model);
 }
 
+TEST_CASE("a server that answers ESHUTDOWN is told goodbye, and asked again later") {
+  if (!can_test_nbd()) return;
+  const TempDir directory;
+  const std::string image = make_image(directory, "image", mib);
+  Nbdkit far({"--verbose", "--filter=error", "file", image, "error=ESHUTDOWN",
+              "error-pread-rate=100%", "error-pread-file=" + directory / "ending"});
+  Server server({"--volume", far.uri()});
+  const auto client = client_of(server.uri());
+  const std::string ending = directory.write("ending", "");
+  auto read = std::async(std::launch::async, [&] { return read_text(*client, 8192); });
+  CHECK(eventually([&] { return far.program().err().contains("NBD_CMD_DISC"); }));
+  std::filesystem::remove(ending);
+  CHECK(read.get() == read_whole_file(image).substr(8192, 4096));
+  server.program().wait_for_message("the server shuts down");
+}
+
 TEST_CASE(
     "hits go on without the origin, misses fail after origin_reconnect_time, and it returns") {
   if (!can_test_nbd()) return;
