@@ -38,7 +38,8 @@ void check_contents(const TempDir& directory) {
   CHECK_HAS(shell(directory, "man -M root/usr/share/man adacsh"), "--ddprint");
   CHECK_HAS(shell(directory, "man -M root/usr/share/man 5 adarun"), "CDATAMAXS");
   CHECK(shell(directory, R"(
-      sed "s|=/usr/bin|=$PWD/root/usr/bin|" root/usr/lib/systemd/system/adacsh@.service >a@.service
+      cat root/usr/lib/systemd/system/adacsh@.service root/usr/share/adacsh/mount.conf |
+        sed "s|^ExecStart=|&$PWD/root/usr/bin/|" >a@.service
       systemd-analyze verify --man=no --recursive-errors=no ./a@test.service 2>&1)")
             .empty());
 }
