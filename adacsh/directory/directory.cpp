@@ -11,7 +11,7 @@ namespace adacsh {
 Directory::Directory(Replacement replacement, unsigned key_bits)
     : slots_(key_bits), replacement_(replacement), policy_(make_policy(replacement, slots_)) {}
 
-Slot Directory::admit(Key key, Owner owner, Place place) {
+[[gnu::flatten]] Slot Directory::admit(Key key, Owner owner, Place place) {
   if (free_slot() == no_slot || at_quota(owner)) {
     const Slot victim = victim_for(owner);
     if (victim == no_slot || !SlotTable::is_visible(slots_.label(victim))) return no_slot;

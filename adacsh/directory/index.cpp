@@ -61,7 +61,7 @@ std::uint32_t* Index::vacancy(const Probe& probe) {
 }
 
 /// Copies an entry of the full buckets to its other bucket, and returns its old place, or null.
-std::uint32_t* Index::make_vacancy(const SlotTable& slots, const Probe& probe) {
+[[gnu::noinline]] std::uint32_t* Index::make_vacancy(const SlotTable& slots, const Probe& probe) {
   for (int position = 0; position < 2 * bucket_entries; ++position) {
     std::uint32_t& entry = probe.entry(position);
     if (std::uint32_t* other = vacancy(probe_for(slots.key(Slot{entry & ~tag_mask_})))) {

@@ -4,7 +4,7 @@
 
 namespace adacsh {
 
-Slot SlotQueue::oldest_of(const SlotTable& slots, Owner owner) {
+[[gnu::noinline]] Slot SlotQueue::oldest_of(const SlotTable& slots, Owner owner) {
   if (oldest_ == no_slot || slots.owner(oldest_) == owner) return oldest_;
 
   auto search = std::ranges::find(searches_, owner, &Search::owner);
@@ -18,7 +18,7 @@ Slot SlotQueue::oldest_of(const SlotTable& slots, Owner owner) {
   return slot;
 }
 
-void SlotQueue::step_searches_back(Slot removed, Slot older) {
+[[gnu::noinline]] void SlotQueue::step_searches_back(Slot removed, Slot older) {
   for (Search& search : searches_) {
     if (search.passed == removed) search.passed = older;
     ++search.idle_removals;

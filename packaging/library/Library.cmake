@@ -10,7 +10,10 @@ target_compile_features(adacsh_shared PUBLIC cxx_std_23)
 set_target_properties(adacsh_shared PROPERTIES OUTPUT_NAME adacsh EXPORT_NAME adacsh
                       VERSION ${PROJECT_VERSION}
                       SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
-target_link_options(adacsh_shared PRIVATE LINKER:--no-undefined)
+# clang leaves a sanitizer's functions to the program.
+if(NOT ADACSH_SANITIZE)
+  target_link_options(adacsh_shared PRIVATE LINKER:--no-undefined)
+endif()
 
 # The public headers are those that adacsh.hpp includes, directly or not.
 set(public_headers)

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <limits>
 #include <optional>
 
 #include "adacsh/base/hash.hpp"
@@ -31,12 +32,14 @@ class History {
     if (rows_.size() == 0) return;
     empty_ = false;
     Row& row = row_of(hash);
-    int least = 1 << 30;
-    for (int at = 0; at < row_size; ++at) {
-      const int entry = row[at];
-      const int merit =
-          entry == 0 ? 0 : (entry >> 5 & 7) * steps_per_heat + steps - steps_since(entry, now);
-      least = std::min(least, merit * row_size + at);
+    // In 16 bits and without a branch, so that the compiler does the row at once.
+    const auto step = static_cast<std::uint16_t>(now / step_ticks);
+    std::int16_t least = std::numeric_limits<std::int16_t>::max();
+    for (std::size_t at = 0; at < row_size; ++at) {
+      const std::uint16_t entry = row[at];
+      const auto merit = static_cast<std::uint16_t>((entry >> 5 & 7) * steps_per_heat + steps - ((step - entry) & (steps - 1)));
+      const auto used = static_cast<std::uint16_t>(entry == 0 ? 0 : 0xffff);
+      least = std::min(least, static_cast<std::int16_t>((merit & used) * row_size + positions[at]));
     }
     const unsigned then = now - std::min(past.age, steps * step_ticks * 3 / 4);
     row[least % row_size] = static_cast<std::uint16_t>(fingerprint(hash) << 8 | past.heat << 5 |
@@ -67,6 +70,8 @@ class History {
 
   /// An entry has 8 bits of fingerprint, 3 of heat and 5 of time in steps; 0 is none.
   using Row = std::array<std::uint16_t, row_size>;
+
+  static constexpr Row positions{0, 1, 2, 3, 4, 5, 6, 7};
 
   static unsigned fingerprint(std::uint64_t hash) {
     return 1 + scale_to(static_cast<std::uint32_t>(hash), 255);
