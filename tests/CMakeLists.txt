@@ -59,6 +59,11 @@ if(ADACSH_TESTS)
   add_subdirectory(system/remote)
 
   adacsh_tests(system/replay adacsh_system_support)
+
+  set(kills "system/postgres: every commit that a client saw survives a kill in write-back")
+  add_test(NAME ${kills} COMMAND ${PROJECT_SOURCE_DIR}/scripts/kill-postgres 2)
+  set_tests_properties(${kills} PROPERTIES LABELS system SKIP_RETURN_CODE 77
+                       ENVIRONMENT "BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};SCALE=1;CACHE_MB=16;COMMITS=300")
 endif()
 
 if(ADACSH_BENCHMARKS)
