@@ -54,8 +54,16 @@ class Blkparse final : public TraceFormat {
   }
 
  private:
+  /// `CPU0 (sda):`, or under --per-program-stats `db (697)` and `db (697, ...)`.
+  static bool heads_summary(std::string_view line) {
+    if (line.ends_with("):") || line.ends_with(", ...)")) return true;
+    const std::size_t open = line.rfind(" (");
+    return open != std::string_view::npos && line.ends_with(')') &&
+           is_digits(line.substr(open + 2, line.size() - open - 3));
+  }
+
   Result<TraceRequest> other_line(std::string_view line) {
-    in_summary_ |= line.ends_with("):") || line.starts_with("Throughput");
+    in_summary_ |= heads_summary(line) || line.starts_with("Throughput");
     if (in_summary_ || line.starts_with("Input file")) return {};
     return fail(EINVAL, "it is no event in blkparse's default format");
   }

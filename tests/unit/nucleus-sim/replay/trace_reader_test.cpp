@@ -81,6 +81,10 @@ TEST_CASE("a request in blkparse text counts once") {
                       "Throughput (R/W): 0KiB/s / 0KiB/s\nSkips: 0 forward (0 -   0.0%)\n") ==
         "2 3 2:0 ");
   CHECK(references_in(issued) == "2 3 ");
+  for (const char* program : {"db writer (697)", "db writer (697, ...)"}) {
+    CHECK(references_in(issued + program + "\n Reads Queued:           1,        0KiB\n") ==
+          "2 3 ");
+  }
 }
 
 TEST_CASE("fio logs of versions 2 and 3 give their reads and writes") {
