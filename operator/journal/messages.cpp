@@ -10,6 +10,9 @@
 namespace adacsh::opr {
 namespace {
 
+// After a change, bring docs/messages.md in step:
+//
+//     ADACSH_WRITE_DOCS=1 build/release/bin/test_unit_operator
 constexpr auto catalogue = std::to_array<MessageRow>({
     {Message::area_allocated, "ADAN8M", "A cache space was extended by one area.", "Nothing."},
     {Message::allocation_failed, "ADAN8S",

@@ -1,6 +1,8 @@
 #include "operator/journal/messages.hpp"
 
-#include <set>
+#include <cstdlib>
+#include <fstream>
+#include <map>
 
 #include <fmt/core.h>
 
@@ -24,17 +26,21 @@ TEST_CASE("an extension is ADAN8M and a failed allocation ADAN8S") {
   CHECK(opr::find_message("ADAN8") == nullptr);
 }
 
-TEST_CASE("the messages page has the rows of the catalogue and no others") {
-  const std::string page = read_whole_file(ADACSH_SOURCE_DIR "/docs/messages.md");
-  std::set<std::string_view> ids;
+TEST_CASE("docs/messages.md is in step with the catalogue") {
+  std::map<std::string_view, std::string> rows;
   for (const opr::MessageRow& row : opr::message_catalogue()) {
-    CHECK_MESSAGE(ids.insert(row.id).second, "twice: ", std::string(row.id));
     const std::string line = fmt::format("| `{}` | {} | {} |\n", row.id, row.meaning, row.action);
-    CHECK_MESSAGE(page.contains(line), "docs/messages.md lacks:\n", line);
+    CHECK_MESSAGE(rows.emplace(row.id, line).second, "twice: ", std::string(row.id));
   }
-  std::size_t rows = 0;
-  for (std::size_t at = 0; (at = page.find("\n| `", at + 1)) != std::string::npos;) ++rows;
-  CHECK(rows == ids.size());
+  const std::string path = ADACSH_SOURCE_DIR "/docs/messages.md";
+  std::string fresh = read_whole_file(path);
+  fresh.erase(fresh.find("\n| `") + 1);
+  for (const auto& [id, line] : rows) fresh += line;
+
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): no other thread runs.
+  if (std::getenv("ADACSH_WRITE_DOCS") != nullptr) std::ofstream(path) << fresh;
+  const bool in_step = read_whole_file(path) == fresh;
+  CHECK_MESSAGE(in_step, "run this program with ADACSH_WRITE_DOCS=1 to rewrite the page");
 }
 
 }  // namespace adacsh::test
