@@ -17,15 +17,24 @@ namespace {
 
 constexpr std::uint64_t max_cutoff_bytes = 4 * gib;
 
+constexpr std::uint64_t max_promotion_count = 65'535;
+
+/// POLICY, SIZE or POLICY:SIZE, and after a size :COUNT.
 Result<SequentialCutoff> parse_cutoff(std::string_view text, SequentialCutoff cutoff) {
-  const std::size_t colon = text.find(':');
-  const bool size_alone = colon == std::string_view::npos && text.find_first_of("0123456789") == 0;
   cutoff.policy = CutoffPolicy::always;
-  if (!size_alone) {
+  if (text.find_first_of("0123456789") != 0) {
+    const std::size_t colon = text.find(':');
     const Vocabulary policies = vocabulary_of(all_cutoff_policies);
     cutoff.policy = static_cast<CutoffPolicy>(ADACSH_TRY(policies.parse(text.substr(0, colon))));
     if (colon == std::string_view::npos) return cutoff;
     text.remove_prefix(colon + 1);
+  }
+  if (const std::size_t colon = text.find(':'); colon != std::string_view::npos) {
+    const Result<std::uint64_t> count =
+        parse_number(text.substr(colon + 1), 1, max_promotion_count);
+    if (!count) return fail(count.error().code, "the promotion count " + count.error().text);
+    cutoff.promotion_count = static_cast<std::uint16_t>(*count);
+    text = text.substr(0, colon);
   }
   const Result<std::uint64_t> bytes = parse_size(text);
   if (!bytes || *bytes > max_cutoff_bytes) {
@@ -36,8 +45,13 @@ Result<SequentialCutoff> parse_cutoff(std::string_view text, SequentialCutoff cu
   return cutoff;
 }
 
-std::string cutoff_text(SequentialCutoff cutoff) {
-  return fmt::format("{}:{}", name_of(cutoff.policy), size_text(cutoff.threshold_bytes));
+/// Leaves out a promotion count that is the default and that a reader would inherit from `common`.
+std::string cutoff_text(SequentialCutoff cutoff, SequentialCutoff common = {}) {
+  std::string text =
+      fmt::format("{}:{}", name_of(cutoff.policy), size_text(cutoff.threshold_bytes));
+  const std::uint16_t usual = SequentialCutoff{}.promotion_count;
+  if (cutoff.promotion_count == usual && common.promotion_count == usual) return text;
+  return fmt::format("{}:{}", text, cutoff.promotion_count);
 }
 
 Result<> set_volume_cutoffs(Settings& settings, std::string_view text) {
@@ -86,6 +100,22 @@ Result<std::vector<IoClass>> read_io_classes(const std::string& path) {
 
 }  // namespace
 
+const Vocabulary& mode_words() {
+  static const Vocabulary words = [] {
+    using enum EngineMode;
+    Vocabulary modes = vocabulary_of(all_engine_modes);
+    for (const auto& [text, mode] : {std::pair{"writethrough", wt},
+                                     {"writeback", wb},
+                                     {"writearound", wa},
+                                     {"passthrough", pt},
+                                     {"none", pt}}) {
+      modes.synonyms.push_back({text, std::to_underlying(mode)});
+    }
+    return modes;
+  }();
+  return words;
+}
+
 Field sequential_cutoff() {
   const auto set = [](Settings& settings, std::string_view text) -> Result<> {
     SequentialCutoff& cutoff = settings.tuning.engine.admission.cutoff;
@@ -96,10 +126,12 @@ Field sequential_cutoff() {
     const std::string text = cutoff_text(settings.tuning.engine.admission.cutoff);
     return Shown{text, text};
   };
-  return {"always, full or never; a size to 4G, which means always; or both, as full:1M",
-          {"always:4M", "full:1M", "never:1M"},
-          set,
-          show};
+  return {
+      "always, full or never; a size to 4G, which means always; or both, as full:1M; with a "
+      "promotion count to 65535, full:1M:8",
+      {"always:4M", "full:1M", "never:1M"},
+      set,
+      show};
 }
 
 Field volume_cutoff() {
@@ -108,7 +140,8 @@ Field volume_cutoff() {
     std::vector<std::string> items;
     items.reserve(cutoffs.size());
     for (const auto& [volume, cutoff] : cutoffs) {
-      items.push_back(fmt::format("{}:{}", number(volume), cutoff_text(cutoff)));
+      items.push_back(fmt::format("{}:{}", number(volume),
+                                  cutoff_text(cutoff, settings.tuning.engine.admission.cutoff)));
     }
     if (items.empty()) return Shown{{}, "-"};
     return Shown{items, fmt::format("{}", fmt::join(items, "/"))};

@@ -5,7 +5,11 @@
 // The block engine's settings that are more than one member.
 namespace adacsh::parser::field {
 
-/// A policy, a size, or `policy:size`. A size alone means `always`.
+/// Of `EngineMode`, with the words of bcache and lvmcache.
+const Vocabulary& mode_words();
+
+/// A policy, a size, or `policy:size`; a size without a policy means `always`. `:count` may follow
+/// a size.
 Field sequential_cutoff();
 
 /// `volume:cutoff` or `volume:default`; several are joined by `/`.

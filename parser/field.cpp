@@ -145,8 +145,8 @@ Field choice(Slot slot, const Vocabulary& vocabulary) {
 }
 
 Field flag(Slot slot) {
-  return choice(slot,
-                {{{"yes", 1}, {"no", 0}}, {{"true", 1}, {"false", 0}, {"on", 1}, {"off", 0}}});
+  return choice(slot, {{{"yes", 1}, {"no", 0}},
+                       {{"true", 1}, {"false", 0}, {"on", 1}, {"off", 0}, {"1", 1}, {"0", 0}}});
 }
 
 Field name(TextSlot slot) {

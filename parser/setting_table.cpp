@@ -16,7 +16,7 @@ std::vector<Setting> engine_settings() {
     {"cache_offset", fixed, size(ADACSH_AT(engine.offset_bytes), 0, 1024 * tib), "Where the cache starts on its device; a multiple of 4K"},
     {"cache_medium", fixed, choice(ADACSH_AT(engine.medium), all_cache_media), "Read and write the cache device, or map it with libpmem2"},
     {"line_size", fixed, power_of_two(ADACSH_AT(engine.line_bytes), min_line_bytes, max_line_bytes), "The unit in which the cache device is allotted; auto is what it has, or 4K"},
-    {"mode", live, choice(ADACSH_AT(tuning.engine.mode), all_engine_modes), "Write-through, write-back, write-around, write-only or pass-through"},
+    {"mode", live, choice(ADACSH_AT(tuning.engine.mode), mode_words()), "Write-through, write-back, write-around, write-only or pass-through"},
     {"cache_replacement", live, choice(ADACSH_AT(tuning.engine.replacement), all_replacements), "Which line of the cache device makes room"},
     {"autocommit_blocks", live, integer(ADACSH_AT(tuning.engine.autocommit_blocks), 0, 1 << 20), "Commit after this many unflushed 4 KiB blocks at the latest; 0 is 65536, and 64 on pmem"},
     {"autocommit_time", live, duration(ADACSH_AT(tuning.engine.autocommit_time), 1ms, 1h), "Commit unflushed data after this time at the latest"},
@@ -34,7 +34,7 @@ std::vector<Setting> engine_settings() {
     {"acp_wake_up", live, duration(ADACSH_AT(tuning.engine.cleaning.acp_wake_up), 0s, 10s), "The time between two rounds of acp"},
     {"acp_flush_max_buffers", live, integer(ADACSH_AT(tuning.engine.cleaning.acp_max_lines), 1, 10'000), "Lines in one round of acp"},
     {"high_watermark", live, integer(ADACSH_AT(tuning.engine.cleaning.high_watermark_percent), 0, 100), "The percentage of dirty lines at which write-back starts, also under load"},
-    {"low_watermark", live, integer(ADACSH_AT(tuning.engine.cleaning.low_watermark_percent), 0, 100), "The percentage at which it stops"},
+    {"low_watermark", live, integer(ADACSH_AT(tuning.engine.cleaning.low_watermark_percent), 0, 100), "The percentage at which it stops; above high_watermark, it counts as that"},
     {"dirty_limit", live, integer(ADACSH_AT(tuning.engine.cleaning.dirty_limit_percent), 0, 100), "The percentage at which further writes go to the origin, and write-back waits for nothing"},
     {"writeback_jobs", live, in_flight_limit(4 * kib), "4 KiB blocks in flight to the origins; 0 is 8 MiB"},
     {"migration_threshold", live, in_flight_limit(512), "The same limit in sectors"},
@@ -49,7 +49,7 @@ std::vector<Setting> engine_settings() {
 
     {"sequential_cutoff", live, sequential_cutoff(), "When a sequential stream stops bringing lines in, and from what length"},
     {"volume_cutoff", live, volume_cutoff(), "The same for single volumes"},
-    {"sequential_merge", live, flag(ADACSH_AT(tuning.engine.admission.sequential_merge)), "Count requests that follow each other as one stream, 128 streams a volume"},
+    {"sequential_merge", live, flag(ADACSH_AT(tuning.engine.admission.sequential_merge)), "Count requests that follow each other as one stream"},
     {"promotion", live, choice(ADACSH_AT(tuning.engine.admission.promotion), all_promotions), "Bring a line in at its first use, or at a later one"},
     {"nhit_threshold", live, integer(ADACSH_AT(tuning.engine.admission.nhit_threshold), 2, 1000), "The use at which nhit brings a line in"},
     {"nhit_trigger", live, integer(ADACSH_AT(tuning.engine.admission.nhit_trigger_percent), 0, 100), "The percentage of occupied lines from which nhit applies"},
@@ -72,7 +72,7 @@ std::vector<Setting> with_engine_settings(std::vector<Setting> rows) {
 // A row is all that a setting needs here; field.hpp has the kinds of value, and the default is that
 // of the member. After a change, bring docs/parameters.md in step:
 //
-//     ADACSH_WRITE_DOCS=1 build/debug/bin/test_unit_parser
+//     ADACSH_WRITE_DOCS=1 build/release/bin/test_unit_parser
 std::span<const Setting> setting_table() {
   using namespace field;
   using enum Change;

@@ -1,6 +1,7 @@
 #include "parser/tables.hpp"
 
 #include <algorithm>
+#include <array>
 #include <unordered_map>
 
 #include <fmt/core.h>
@@ -35,6 +36,22 @@ bool fits_pattern(std::string_view name, std::string_view pattern) {
   return name.size() > stem.size() && name.starts_with(stem) &&
          name.find_first_not_of(tail, stem.size()) == std::string_view::npos;
 }
+
+/// What other caches call a control, and what to write here.
+constexpr auto counterparts = std::to_array<std::pair<std::string_view, std::string_view>>({
+    {"CACHE_MODE", "mode"},
+    {"CACHEMODE", "mode"},
+    {"CACHE_POLICY", "cache_replacement"},
+    {"CACHEPOLICY", "cache_replacement"},
+    {"CACHE_REPLACEMENT_POLICY", "cache_replacement"},
+    {"CACHE_LINE_SIZE", "line_size"},
+    {"BUCKET_SIZE", "line_size"},
+    {"CHUNKSIZE", "line_size"},
+    {"FLUSH_ON_SUSPEND", "drain_on_stop"},
+    {"JOURNAL_DELAY_MS", "autocommit_time"},
+    {"NOFUA", "fua=no"},
+    {"START_SECTOR", "cache_offset, in bytes"},
+});
 
 }  // namespace
 
@@ -85,6 +102,10 @@ std::string unknown_setting_text(std::string_view name) {
   if (const Parameter* parameter = find_parameter(name)) {
     return fmt::format("{} is an ADARUN parameter; put it on an ADARUN card, or in --card",
                        parameter->name);
+  }
+  for (const auto& [theirs, ours] : counterparts) {
+    if (theirs != to_upper(name.substr(0, max_name_bytes))) continue;
+    return fmt::format("{} is no ADACSH setting; write {}", cited(name), ours);
   }
   std::vector<std::string_view> names;
   for (const Setting& row : setting_table()) names.push_back(row.name);

@@ -76,6 +76,8 @@ constexpr std::string_view name_of(CacheMedium medium) {
 struct SequentialCutoff {
   CutoffPolicy policy = CutoffPolicy::full;
   std::uint64_t threshold_bytes = mib;  ///< 0: no cutoff.
+  /// The requests after which other requests that begin streams no longer push a stream out.
+  std::uint16_t promotion_count = 8;
   friend bool operator==(const SequentialCutoff&, const SequentialCutoff&) = default;
 };
 

@@ -46,6 +46,7 @@ struct RequestCounts {
 
   std::uint64_t serviced() const { return hits + partial_misses + full_misses; }
   std::uint64_t total() const { return serviced() + bypassed; }
+  friend bool operator==(const RequestCounts&, const RequestCounts&) = default;
 };
 
 struct Traffic {
@@ -53,6 +54,7 @@ struct Traffic {
   std::uint64_t bytes_written = 0;
   std::uint64_t read_errors = 0;
   std::uint64_t write_errors = 0;
+  friend bool operator==(const Traffic&, const Traffic&) = default;
 };
 
 /// What only grows until a reset. `reads.bypassed + writes.bypassed` is the sum of `bypasses`.
@@ -73,6 +75,7 @@ struct EngineCounters {
   std::uint64_t cleaned_bytes = 0;
 
   EngineCounters& operator+=(const EngineCounters& other);
+  friend bool operator==(const EngineCounters&, const EngineCounters&) = default;
 };
 
 /// What the cache holds. Blocks have 4 KiB; a line has at least one that is valid.
@@ -82,6 +85,12 @@ struct Occupancy {
   std::uint64_t blocks = 0;
   std::uint64_t dirty_blocks = 0;
   friend bool operator==(const Occupancy&, const Occupancy&) = default;
+};
+
+struct IoClassStatistics {
+  IoClass definition;
+  Occupancy held;
+  EngineCounters counters;
 };
 
 struct VolumeStatistics {
@@ -94,12 +103,7 @@ struct VolumeStatistics {
   Occupancy held;
   std::chrono::seconds dirty_for{};  ///< Since it last had no dirty line, or since the start.
   EngineCounters counters;
-};
-
-struct IoClassStatistics {
-  IoClass definition;
-  Occupancy held;
-  EngineCounters counters;
+  std::vector<IoClassStatistics> io_classes;  ///< Its part in the classes that it has used, by id.
 };
 
 enum class CacheState : std::uint8_t {

@@ -8,14 +8,14 @@
 #include "adacsh/base/try.hpp"
 #include "frontends/cli/standard_streams.hpp"
 #include "operator/report/parameters.hpp"
-#include "parser/values.hpp"
+#include "parser/engine_fields.hpp"
 
 namespace adacsh::cli {
 namespace {
 
 Setter set_engine_mode(std::string& target) {
   return [&target](const std::string& text) -> Result<> {
-    ADACSH_TRY(parser::vocabulary_of(all_engine_modes).parse(text));
+    ADACSH_TRY(parser::field::mode_words().parse(text));
     target = text;
     return {};
   };

@@ -44,6 +44,9 @@ constexpr auto engine_fields = std::to_array<Field<EngineStatistics>>({
     {"cleaned_bytes", "  by write-back", ADACSH_GET(Bytes{row.counters.cleaned_bytes})},
     {"cache_errors", "Cache device errors", ADACSH_GET(row.counters.cache.read_errors + row.counters.cache.write_errors)},
     {"origin_errors", "Origin errors", ADACSH_GET(row.counters.origin.read_errors + row.counters.origin.write_errors)},
+    {"damaged_clean_blocks", "Damaged clean blocks", ADACSH_GET(row.damaged_clean_blocks)},
+    {"damaged_dirty_blocks", "Damaged dirty blocks", ADACSH_GET(row.damaged_dirty_blocks)},
+    {"writeback_rate", "Write-back, sectors/s", ADACSH_GET(row.writeback_rate_sectors == 0 ? Value{} : Value{row.writeback_rate_sectors})},
     {"drain", "Drain", ADACSH_GET(row.drain ? Value{describe_progress(*row.drain)} : Value{})},
 });
 
@@ -96,6 +99,8 @@ constexpr auto engine_details = std::to_array<Field<EngineStatistics>>({
     {"id", "", ADACSH_GET(row.cache_id)},
     {"promotion", "", ADACSH_GET(std::string(name_of(row.promotion)))},
     {"replacement", "", ADACSH_GET(std::string(name_of(row.replacement)))},
+    {"decayed_errors", "", ADACSH_GET(row.decayed_errors)},
+    {"metadata_bytes_written", "", ADACSH_GET(row.metadata_bytes_written)},
 });
 
 constexpr auto engine_volume_details = std::to_array<Field<VolumeStatistics>>({
@@ -103,6 +108,16 @@ constexpr auto engine_volume_details = std::to_array<Field<VolumeStatistics>>({
     {"dirty_seconds", "", ADACSH_GET(static_cast<std::uint64_t>(row.dirty_for.count()))},
     {"cutoff_policy", "", ADACSH_GET(std::string(name_of(row.cutoff.policy)))},
     {"cutoff_bytes", "", ADACSH_GET(row.cutoff.threshold_bytes)},
+    {"cutoff_promotion_count", "", ADACSH_GET(std::uint64_t{row.cutoff.promotion_count})},
+});
+
+struct VolumeInClass : IoClassStatistics {
+  VolumeNumber volume{};
+};
+
+constexpr auto volume_in_class_fields = std::to_array<Field<VolumeInClass>>({
+    {"volume", "", ADACSH_GET(std::uint64_t{number(row.volume)})},
+    {"id", "", ADACSH_GET(std::uint64_t{row.definition.id})},
 });
 // clang-format on
 
@@ -140,6 +155,17 @@ Section bypass_section(const EngineCounters& counters) {
   return section;
 }
 
+Section volume_class_section(std::span<const VolumeStatistics> volumes) {
+  std::vector<VolumeInClass> rows;
+  for (const VolumeStatistics& volume : volumes) {
+    for (const IoClassStatistics& part : volume.io_classes) rows.push_back({part, volume.number});
+  }
+  Section section = list_section("volume_io_classes", {}, volume_in_class_fields, rows);
+  add_fields(section, share_fields<VolumeInClass>, rows);
+  add_usage_details<VolumeInClass>(section, rows);
+  return section;
+}
+
 }  // namespace
 
 Report engine_report(const EngineStatistics& statistics) {
@@ -156,7 +182,7 @@ Report engine_report(const EngineStatistics& statistics) {
   add_usage_details(volumes, std::span(statistics.volumes));
   add_usage_details(classes, std::span(statistics.io_classes));
   return {std::move(whole), bypass_section(statistics.counters), std::move(volumes),
-          std::move(classes)};
+          std::move(classes), volume_class_section(statistics.volumes)};
 }
 
 std::string describe_progress(const Progress& progress) {

@@ -59,6 +59,12 @@ Record record_from(const Json& object) {
     if (field->is_number_unsigned()) record.fields[field.key()] = field->get<std::uint64_t>();
     if (field->is_number_float()) record.fields[field.key()] = field->get<double>();
     if (field->is_string()) record.fields[field.key()] = printable(field->get<std::string>());
+    if (!field->is_array()) continue;
+    std::vector<std::string> words;
+    for (const Json& word : *field) {
+      if (word.is_string()) words.push_back(printable(word.get<std::string>()));
+    }
+    record.fields[field.key()] = std::move(words);
   }
   return record;
 }

@@ -20,6 +20,11 @@ void enter_failed_state(Cache& cache, std::unique_lock<std::mutex>& lock, const 
 
 }  // namespace
 
+EngineCounters& CachedVolume::counters_in(std::uint8_t io_class) {
+  if (io_class >= class_counters.size()) class_counters.resize(io_class + 1);
+  return class_counters[io_class];
+}
+
 std::string CachedVolume::title() const { return "volume " + printable(record.name); }
 
 void Cache::tell(EngineEventKind kind, std::string text) const {
@@ -60,7 +65,7 @@ Ticket Cache::record_empty(CacheBlock block) {
 
 void Cache::count(CachedVolume& volume, std::uint8_t io_class, const EngineCounters& more) {
   counters += more;
-  volume.counters += more;
+  volume.counters_in(io_class) += more;
   class_counters[io_class] += more;
 }
 

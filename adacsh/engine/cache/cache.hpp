@@ -44,8 +44,9 @@ struct CachedVolume {
   std::uint64_t losses_seen = 0;  ///< `Backing::losses` when that list was begun.
   Streams streams;
   PreciseTime dirty_since{};
-  EngineCounters counters;
+  std::vector<EngineCounters> class_counters;  ///< By id, up to the highest that it has used.
 
+  EngineCounters& counters_in(std::uint8_t io_class);
   /// "volume NAME"
   std::string title() const;
 };

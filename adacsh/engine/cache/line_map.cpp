@@ -37,7 +37,9 @@ std::span<std::uint8_t> LineMap::states_of(Slot slot) const {
 
 void LineMap::count(Slot slot, std::uint64_t Occupancy::* what, std::int64_t change) {
   total_.*what += change;
-  volumes_[std::to_underlying(volume_of(key_of(slot)))].*what += change;
+  Volume& volume = volumes_[std::to_underlying(volume_of(key_of(slot)))];
+  volume.held.*what += change;
+  volume.held_in_class[class_of(slot)].*what += change;
   classes_[class_of(slot)].held.*what += change;
 }
 
@@ -106,12 +108,15 @@ void LineMap::reclassify(Slot slot, std::uint8_t io_class) {
     if (state(block_in(slot, n)) != BlockState::empty) ++line.blocks;
     if (is_dirty(state(block_in(slot, n)))) ++line.dirty_blocks;
   }
+  const Key key = key_of(slot);
+  Volume& volume = volumes_[std::to_underlying(volume_of(key))];
   for (const auto what :
        {&Occupancy::lines, &Occupancy::dirty_lines, &Occupancy::blocks, &Occupancy::dirty_blocks}) {
     classes_[class_of(slot)].held.*what -= line.*what;
     classes_[io_class].held.*what += line.*what;
+    volume.held_in_class[class_of(slot)].*what -= line.*what;
+    volume.held_in_class[io_class].*what += line.*what;
   }
-  const Key key = key_of(slot);
   directory_.erase(slot, Departure::dropped);
   directory_.insert(slot, key, Owner{io_class}, place_for(slot, io_class));
 }

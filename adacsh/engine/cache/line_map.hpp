@@ -107,7 +107,10 @@ class LineMap {
   }
   const Occupancy& held() const { return total_; }
   const Occupancy& held_by(VolumeIndex volume) const {
-    return volumes_[std::to_underlying(volume)];
+    return volumes_[std::to_underlying(volume)].held;
+  }
+  const Occupancy& held_by(VolumeIndex volume, std::uint8_t io_class) const {
+    return volumes_[std::to_underlying(volume)].held_in_class[io_class];
   }
   const Occupancy& held_in_class(std::uint8_t io_class) const { return classes_[io_class].held; }
   std::uint64_t evictions() const { return directory_.evictions(); }
@@ -122,6 +125,11 @@ class LineMap {
     bool defined = false;
     bool pinned = false;
     Occupancy held;
+  };
+
+  struct Volume {
+    Occupancy held;
+    std::array<Occupancy, max_io_class_id + 1> held_in_class;
   };
 
   std::span<std::uint8_t> states_of(Slot slot) const;
@@ -139,7 +147,7 @@ class LineMap {
   PageArray<std::uint64_t> dirty_lines_;  ///< A bit for each.
   std::uint32_t usable_lines_ = 0;
   Occupancy total_;
-  std::vector<Occupancy> volumes_;
+  std::vector<Volume> volumes_;
   std::array<Class, max_io_class_id + 1> classes_;
 };
 

@@ -10,6 +10,19 @@ Seconds time_dirty(const Occupancy& held, PreciseTime since, PreciseTime now) {
   return held.dirty_blocks == 0 ? Seconds{} : std::chrono::floor<Seconds>(now - since);
 }
 
+std::vector<IoClassStatistics> classes_used_by(const CachedVolume& volume) {
+  std::vector<IoClassStatistics> classes;
+  for (const IoClass& io_class : volume.cache.tuning.io_classes) {
+    const Occupancy& held = volume.cache.map->held_by(volume.index, io_class.id);
+    const EngineCounters counters = io_class.id < volume.class_counters.size()
+                                        ? volume.class_counters[io_class.id]
+                                        : EngineCounters{};
+    if (held.lines > 0 || counters != EngineCounters{})
+      classes.push_back({io_class, held, counters});
+  }
+  return classes;
+}
+
 std::vector<VolumeStatistics> volume_statistics(const Cache& cache, PreciseTime now) {
   std::vector<VolumeStatistics> volumes;
   for (const auto& volume : cache.volumes) {
@@ -24,7 +37,9 @@ std::vector<VolumeStatistics> volume_statistics(const Cache& cache, PreciseTime 
                        .cutoff = cache.admission.cutoff_of(record.number),
                        .held = held,
                        .dirty_for = time_dirty(held, volume->dirty_since, now),
-                       .counters = volume->counters});
+                       .io_classes = classes_used_by(*volume)});
+    for (const EngineCounters& counters : volume->class_counters)
+      volumes.back().counters += counters;
   }
   std::ranges::sort(volumes, {}, &VolumeStatistics::number);
   return volumes;
@@ -85,7 +100,7 @@ void reset_counters_of(Cache& cache, std::optional<VolumeNumber> only) {
   const std::scoped_lock lock(cache.mutex);
   for (const auto& volume : cache.volumes) {
     if (volume && volume->record.number == only.value_or(volume->record.number))
-      volume->counters = {};
+      volume->class_counters.clear();
   }
   if (only) return;
   cache.counters = {};

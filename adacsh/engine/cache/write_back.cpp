@@ -169,8 +169,9 @@ class Batch {
         ticket = cache_.journal->record({place, cache_.entry_of(place, EntryKind::clean)});
       ++outcome_.blocks;
       cache_.counters.cleaned_bytes += block_bytes;
-      volume.counters.cleaned_bytes += block_bytes;
-      cache_.class_counters[map_.class_of(map_.slot_of(place))].cleaned_bytes += block_bytes;
+      const std::uint8_t io_class = map_.class_of(map_.slot_of(place));
+      volume.counters_in(io_class).cleaned_bytes += block_bytes;
+      cache_.class_counters[io_class].cleaned_bytes += block_bytes;
     });
     {
       const std::scoped_lock lock(cache_.mutex);

@@ -1,21 +1,43 @@
 #include "adacsh/engine/policy/admission.hpp"
 
 #include <algorithm>
+#include <span>
 
 #include "adacsh/base/hash.hpp"
 
 namespace adacsh::engine {
 
-std::uint64_t Streams::advance(Direction direction, std::uint64_t offset, std::uint64_t bytes) {
+std::size_t Streams::Table::find(std::uint64_t position) const {
+  const auto in_use = std::span(next).first(used);
+  const auto found = std::ranges::find(in_use, position);
+  return found == in_use.end() ? capacity : found - in_use.begin();
+}
+
+std::size_t Streams::Table::make_room() {
+  return used < capacity ? used++ : std::ranges::min_element(last_use) - last_use.begin();
+}
+
+std::uint64_t Streams::advance(Direction direction, std::uint64_t offset, std::uint64_t bytes,
+                               std::uint16_t promotion_count) {
   const std::uint64_t position = offset | std::uint64_t{std::to_underlying(direction)} << 63;
-  std::size_t stream = offset == 0 ? capacity : std::ranges::find(next_, position) - next_.begin();
+  Table* table = &promoted_;
+  std::size_t stream = offset == 0 ? capacity : promoted_.find(position);
   if (stream == capacity) {
-    stream = std::ranges::min_element(last_use_) - last_use_.begin();
-    bytes_[stream] = 0;
+    table = &young_;
+    stream = offset == 0 ? capacity : young_.find(position);
   }
-  next_[stream] = position + bytes;
-  last_use_[stream] = ++uses_;
-  return bytes_[stream] += bytes;
+  Length length = stream == capacity ? Length{} : table->length[stream];
+  length = {length.bytes + bytes, length.requests + 1};
+  if (table == &young_ && length.requests >= promotion_count) {
+    if (stream != capacity) young_.next[stream] = young_.last_use[stream] = 0;
+    table = &promoted_;
+    stream = capacity;
+  }
+  if (stream == capacity) stream = table->make_room();
+  table->next[stream] = position + bytes;
+  table->last_use[stream] = ++uses_;
+  table->length[stream] = length;
+  return length.bytes;
 }
 
 void Admission::retune(const EngineTuning& tuning, std::uint64_t lines) {
@@ -56,9 +78,10 @@ std::uint8_t Admission::classify(const Candidate& request) const {
 bool Admission::is_cut_off(const Candidate& request, Streams& streams) const {
   const SequentialCutoff cutoff = cutoff_of(request.volume);
   if (cutoff.policy == CutoffPolicy::never || cutoff.threshold_bytes == 0) return false;
-  const std::uint64_t length =
-      tuning_.sequential_merge ? streams.advance(request.direction, request.offset, request.bytes)
-                               : request.bytes;
+  const std::uint64_t length = tuning_.sequential_merge
+                                   ? streams.advance(request.direction, request.offset,
+                                                     request.bytes, cutoff.promotion_count)
+                                   : request.bytes;
   const bool full = request.free_lines <= number(request.last_line) - number(request.first_line);
   return length >= cutoff.threshold_bytes && (cutoff.policy == CutoffPolicy::always || full);
 }

@@ -12,17 +12,34 @@
 
 namespace adacsh::engine {
 
-/// The 128 sequential streams of one volume that went on last.
+/// The sequential streams of one volume: the 128 young ones that went on last, and as many promoted
+/// ones. Every random request begins a young stream, and so cannot push out a promoted one.
 class Streams {
  public:
   /// Returns the length of the request's stream, with the request.
-  std::uint64_t advance(Direction direction, std::uint64_t offset, std::uint64_t bytes);
+  std::uint64_t advance(Direction direction, std::uint64_t offset, std::uint64_t bytes,
+                        std::uint16_t promotion_count);
 
  private:
   static constexpr std::size_t capacity = 128;
-  /// Where each stream goes on, with the direction in the top bit; 0 for none.
-  std::array<std::uint64_t, capacity> next_{};
-  std::array<std::uint64_t, capacity> bytes_{}, last_use_{};
+
+  struct Length {
+    std::uint64_t bytes = 0, requests = 0;
+  };
+  struct Table {
+    /// `capacity` if no stream goes on at `position`.
+    std::size_t find(std::uint64_t position) const;
+    /// An unused entry, or else that of the stream that went on longest ago.
+    std::size_t make_room();
+
+    /// Where each stream goes on, with the direction in the top bit; 0 for none.
+    std::array<std::uint64_t, capacity> next{};
+    std::array<std::uint64_t, capacity> last_use{};
+    std::array<Length, capacity> length{};
+    std::size_t used = 0;  ///< The entries from here on have never had a stream.
+  };
+
+  Table young_, promoted_;
   std::uint64_t uses_ = 0;
 };
 

@@ -42,6 +42,20 @@ TEST_CASE("128 streams are followed at once, and no more") {
   }
 }
 
+TEST_CASE("random requests push out a stream only before its promotion count") {
+  const auto cut_off_after_random_reads = [](std::string_view settings) {
+    const EngineRig rig(settings);
+    for (std::uint64_t n = 1; n <= 3; ++n) rig.read(n);
+    for (std::uint64_t n = 0; n < 128; ++n) rig.read(10 + n * 2);
+    rig.read(4);
+    return rig.bypasses(Bypass::sequential) == 1;
+  };
+  CHECK(cut_off_after_random_reads("sequential_cutoff=16K:3"));
+  CHECK(cut_off_after_random_reads("sequential_cutoff=16K,volume_cutoff=1:always:16K:2"));
+  CHECK_FALSE(cut_off_after_random_reads("sequential_cutoff=16K:4"));
+  CHECK_FALSE(cut_off_after_random_reads("sequential_cutoff=16K"));
+}
+
 TEST_CASE("a write that is cut off leaves no old bytes, and keeps dirty blocks in the cache") {
   EngineRig rig("mode=wb,sequential_cutoff=16K");
   rig.read(0);
@@ -136,6 +150,11 @@ TEST_CASE("IO classes are pinned, capped, uncached or evicted by priority, also 
   CHECK(stats.io_classes[3].held.lines == stats.lines / 10);
   CHECK(stats.io_classes[4].counters.reads.bypassed == 1);
   CHECK(rig.bypasses(Bypass::io_class) == 1);
+  REQUIRE(stats.volumes[0].io_classes.size() == 4);
+  for (const IoClassStatistics& part : stats.volumes[0].io_classes) {
+    CHECK(part.held == stats.io_classes[part.definition.id].held);
+    CHECK(part.counters == stats.io_classes[part.definition.id].counters);
+  }
 
   rig.stop(DirtyData::keep);
   rig.open();
