@@ -5,10 +5,10 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/available_memory.hpp"
-#include "adacsh/base/mapping.hpp"
 #include "adacsh/base/try.hpp"
 #include "spaces/area_file.hpp"
 #include "spaces/built_in.hpp"
+#include "spaces/mapping.hpp"
 #include "spaces/pages.hpp"
 
 namespace adacsh::spaces {

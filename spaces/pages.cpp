@@ -13,10 +13,10 @@
 
 #include "adacsh/base/available_memory.hpp"
 #include "adacsh/base/kernel_file.hpp"
-#include "adacsh/base/mapping.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/base/units.hpp"
 #include "adacsh/device/whole_transfer.hpp"
+#include "spaces/mapping.hpp"
 
 namespace adacsh::spaces {
 namespace {

@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <span>
 
-#include "adacsh/base/mapping.hpp"
 #include "adacsh/base/result.hpp"
+#include "spaces/mapping.hpp"
 
 /// Putting pages behind a mapping, and finding what kind they are. No function changes a byte.
 namespace adacsh::spaces {

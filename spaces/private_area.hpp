@@ -4,8 +4,8 @@
 #include <memory>
 #include <string>
 
-#include "adacsh/base/mapping.hpp"
 #include "adacsh/cache/space.hpp"
+#include "spaces/mapping.hpp"
 #include "spaces/pages.hpp"
 
 namespace adacsh::spaces {

@@ -1,6 +1,7 @@
 #include "adacsh/device/pmem_map.hpp"
 
 #include <libpmem2.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 
 #include <cstdlib>
@@ -17,7 +18,11 @@ Result<> check_pmem2(int status) {
   return fail(status > PMEM2_E_UNKNOWN ? -status : EINVAL, printable(pmem2_errormsg()));
 }
 
-bool is_on_persistent_memory(int fd, std::size_t alignment) {
+/// Whether `fd` is persistent memory, or the library's test variable makes it pass for that.
+bool counts_as_persistent(int fd, std::size_t alignment) {
+  struct stat status{};
+  if (::fstat(fd, &status) == 0 && S_ISCHR(status.st_mode)) return true;
+  if (::secure_getenv("PMEM2_FORCE_GRANULARITY") != nullptr) return true;
   void* const start =
       ::mmap(nullptr, alignment, PROT_READ | PROT_WRITE, MAP_SHARED_VALIDATE | MAP_SYNC, fd, 0);
   if (start == MAP_FAILED) return false;
@@ -25,25 +30,8 @@ bool is_on_persistent_memory(int fd, std::size_t alignment) {
   return true;
 }
 
-/// libpmem2 lets a variable make an ordinary file pass for persistent memory.
-pmem2_granularity granularity_of_ordinary_files() {
-  const char* const forced = ::secure_getenv("PMEM2_FORCE_GRANULARITY");
-  const std::string name = to_upper(forced == nullptr ? "" : forced);
-  if (name == "BYTE") return PMEM2_GRANULARITY_BYTE;
-  if (name == "CACHE_LINE") return PMEM2_GRANULARITY_CACHE_LINE;
-  return PMEM2_GRANULARITY_PAGE;
-}
-
-Result<Mapping> map_ordinary_file(int fd, std::size_t bytes) {
-  void* const start = ADACSH_TRY(addresses_for_fixed_mapping(bytes));
-  if (::mmap(start, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED, fd, 0) == MAP_FAILED) {
-    return mapping_refused(errno, bytes);
-  }
-  return Mapping(start, bytes);
-}
-
-Result<pmem2_map*> map_by_library(const pmem2_source* source, std::size_t bytes,
-                                  pmem2_sharing_type sharing) {
+Result<pmem2_map*> new_pmem2_map(const pmem2_source* source, std::size_t bytes,
+                                 pmem2_sharing_type sharing, unsigned protection) {
   pmem2_config* config = nullptr;
   pmem2_map* map = nullptr;
   int status = pmem2_config_new(&config);
@@ -51,10 +39,12 @@ Result<pmem2_map*> map_by_library(const pmem2_source* source, std::size_t bytes,
     status = pmem2_config_set_required_store_granularity(config, PMEM2_GRANULARITY_PAGE);
   }
   if (status == 0) status = pmem2_config_set_sharing(config, sharing);
+  if (status == 0) status = pmem2_config_set_protection(config, protection);
   if (status == 0) status = pmem2_config_set_length(config, bytes);
   if (status == 0) status = pmem2_map_new(&map, config, source);
+  Result<> result = check_pmem2(status);
   pmem2_config_delete(&config);
-  ADACSH_TRY(check_pmem2(status));
+  if (!result) return std::unexpected(std::move(result.error()));
   return map;
 }
 
@@ -75,28 +65,30 @@ Result<PmemMap> PmemMap::open(int fd, Sharing sharing) {
   bytes = round_down(bytes, alignment);
   if (bytes == 0) return fail(EINVAL, "it is smaller than a page");
 
-  struct stat status{};
-  if (::fstat(fd, &status) != 0) return fail_system(errno, "cannot examine it");
-  if (sharing == Sharing::private_copy || S_ISCHR(status.st_mode) ||
-      is_on_persistent_memory(fd, alignment)) {
+  if (sharing == Sharing::private_copy || counts_as_persistent(fd, alignment)) {
     const pmem2_sharing_type type = sharing == Sharing::shared ? PMEM2_SHARED : PMEM2_PRIVATE;
-    return PmemMap(std::nullopt, ADACSH_TRY(map_by_library(source, bytes, type)));
+    pmem2_map* const map =
+        ADACSH_TRY(new_pmem2_map(source, bytes, type, PMEM2_PROT_READ | PMEM2_PROT_WRITE));
+    return PmemMap(map, pmem2_map_get_store_granularity(map) == PMEM2_GRANULARITY_PAGE);
   }
 
-  // The library would try MAP_FIXED with MAP_SYNC, and then without. ext4 and XFS refuse the first
-  // only after unmapping the range, so the second replaces what another thread has mapped there.
-  Mapping mapping = ADACSH_TRY(map_ordinary_file(fd, bytes));
-  pmem2_map* map = nullptr;
-  ADACSH_TRY(check_pmem2(pmem2_map_from_existing(&map, source, mapping.bytes().data(), bytes,
-                                                 granularity_of_ordinary_files())));
-  return PmemMap(std::move(mapping), map);
+  // For a shared map the library tries MAP_FIXED with MAP_SYNC, and then without. ext4 and XFS
+  // refuse the first only after unmapping the range, so the second replaces what another thread has
+  // mapped there. A private map is made in one step, and can then be replaced in one.
+  // (`pmem2_map_from_existing` is no way out: release 1.12 cannot delete such a map.)
+  pmem2_map* const map = ADACSH_TRY(new_pmem2_map(source, bytes, PMEM2_PRIVATE, PMEM2_PROT_READ));
+  if (::mmap(pmem2_map_get_address(map), bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED, fd,
+             0) == MAP_FAILED) {
+    // The addresses may be another thread's by now, so the map is not deleted.
+    return fail_system(errno, "the kernel refused a shared mapping");
+  }
+  return PmemMap(map, true);
 }
 
-PmemMap::PmemMap(std::optional<Mapping> own_mapping, pmem2_map* map)
-    : own_mapping_(std::move(own_mapping)),
-      map_(map),
+PmemMap::PmemMap(pmem2_map* map, bool paged)
+    : map_(map),
       bytes_(static_cast<std::byte*>(pmem2_map_get_address(map)), pmem2_map_get_size(map)),
-      paged_(pmem2_map_get_store_granularity(map) == PMEM2_GRANULARITY_PAGE) {}
+      paged_(paged) {}
 
 void PmemMap::store(std::byte* to, std::span<const std::byte> from) const {
   // To flush a page the library would write it to the disk, and abort if that failed.

@@ -3,10 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <span>
 
-#include "adacsh/base/mapping.hpp"
 #include "adacsh/base/result.hpp"
 
 struct pmem2_map;
@@ -32,9 +30,8 @@ class PmemMap {
     void operator()(pmem2_map* map) const;
   };
 
-  PmemMap(std::optional<Mapping> own_mapping, pmem2_map* map);
+  PmemMap(pmem2_map* map, bool paged);
 
-  std::optional<Mapping> own_mapping_;  ///< Absent if the library made the mapping.
   std::unique_ptr<pmem2_map, Delete> map_;
   std::span<std::byte> bytes_;
   bool paged_;

@@ -6,8 +6,8 @@
 #include <thread>
 
 #include "adacsh/base/kernel_file.hpp"
-#include "adacsh/base/mapping.hpp"
 #include "area_checks.hpp"
+#include "spaces/mapping.hpp"
 #include "spaces/registry.hpp"
 #include "tests/support/check.hpp"
 #include "tests/support/forked.hpp"
@@ -110,7 +110,7 @@ TEST_CASE("threads allocate and release side by side") {
 TEST_CASE("mapping a hiperspace leaves alone what other threads map meanwhile") {
   std::atomic<int> lost = 0;
   std::jthread neighbour([&](const std::stop_token& stop) {
-    std::vector<Mapping> mappings;
+    std::vector<spaces::Mapping> mappings;
     while (!stop.stop_requested()) {
       // As large as the area, so that it fits few holes but the one which a refused mapping leaves.
       void* const start =
@@ -118,7 +118,7 @@ TEST_CASE("mapping a hiperspace leaves alone what other threads map meanwhile") 
       if (start == MAP_FAILED) continue;
       mappings.emplace_back(start, 2 * mib).bytes().front() = std::byte{1};
       if (mappings.size() < 64) continue;
-      for (const Mapping& mapping : mappings)
+      for (const spaces::Mapping& mapping : mappings)
         lost += mapping.bytes().front() != std::byte{1} ? 1 : 0;
       mappings.clear();
     }

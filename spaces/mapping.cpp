@@ -1,4 +1,4 @@
-#include "adacsh/base/mapping.hpp"
+#include "spaces/mapping.hpp"
 
 #include <unistd.h>
 
@@ -9,7 +9,7 @@
 #include "adacsh/base/try.hpp"
 #include "adacsh/base/units.hpp"
 
-namespace adacsh {
+namespace adacsh::spaces {
 
 std::uint64_t base_page_bytes() { return ::getpagesize(); }
 
@@ -44,4 +44,4 @@ std::unexpected<Error> mapping_refused(int code, std::uint64_t bytes) {
                           format_bytes(bytes), std::generic_category().message(code)));
 }
 
-}  // namespace adacsh
+}  // namespace adacsh::spaces

@@ -9,7 +9,7 @@
 
 #include "adacsh/base/result.hpp"
 
-namespace adacsh {
+namespace adacsh::spaces {
 
 std::uint64_t base_page_bytes();
 /// The size of a transparent huge page.
@@ -43,4 +43,4 @@ Result<void*> addresses_for_fixed_mapping(std::uint64_t bytes);
 /// The error for a mapping that the kernel refused although the limits seemed to allow it.
 std::unexpected<Error> mapping_refused(int code, std::uint64_t bytes);
 
-}  // namespace adacsh
+}  // namespace adacsh::spaces
