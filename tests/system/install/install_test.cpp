@@ -37,6 +37,9 @@ void check_contents(const TempDir& directory) {
   CHECK_LACKS(depends, "-dev");
   CHECK_HAS(shell(directory, "man -M root/usr/share/man adacsh"), "--ddprint");
   CHECK_HAS(shell(directory, "man -M root/usr/share/man 5 adarun"), "CDATAMAXS");
+  const std::string serving = shell(directory, "man -M root/usr/share/man adacsh-serving");
+  CHECK_HAS(serving, "WRITE_ZEROES");
+  CHECK_HAS(serving, "adacsh(1)");
   CHECK(shell(directory, R"(
       cat root/usr/lib/systemd/system/adacsh@.service root/usr/share/adacsh/mount.conf |
         sed "s|^ExecStart=|&$PWD/root/usr/bin/|" >a@.service
