@@ -9,6 +9,7 @@
 #include "adacsh/base/aligned_buffer.hpp"
 #include "adacsh/base/device_types.hpp"
 #include "adacsh/base/try.hpp"
+#include "adacsh/device/remote_address.hpp"
 #include "nucleus-sim/database/data_set_name.hpp"
 #include "nucleus-sim/database/fields.hpp"
 #include "nucleus-sim/database/layout.hpp"
@@ -55,11 +56,10 @@ Description ControlBlock::describe(const std::filesystem::path& directory) const
     for (const std::uint32_t set_blocks : data_set_blocks[component]) {
       std::error_code no_link;
       const std::filesystem::path entry = directory / name.text();
-      const std::filesystem::path target = read_symlink(entry, no_link);
-      description.data_sets.push_back({name.text(),
-                                       component,
-                                       no_link ? entry : directory / target,
-                                       {first, first + set_blocks - 1}});
+      std::filesystem::path target = read_symlink(entry, no_link);
+      if (!is_remote_address(target.native())) target = directory / target;
+      description.data_sets.push_back(
+          {name.text(), component, no_link ? entry : target, {first, first + set_blocks - 1}});
       first = first + set_blocks;
       ++name.number;
     }

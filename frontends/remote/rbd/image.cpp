@@ -38,7 +38,9 @@ Result<> ceph_result(std::int64_t returned, std::string_view context) {
   if (returned >= 0) return {};
   if (returned == -ESHUTDOWN)
     return fail(ESTALE, "the cluster has put this client on its blocklist");
-  return fail_system(static_cast<int>(-returned), context);
+  std::unexpected<Error> failure = fail_system(static_cast<int>(-returned), context);
+  if (returned == -EPERM) failure.error().text += "; give the Ceph user osd 'profile rbd'";
+  return failure;
 }
 
 RbdImage::~RbdImage() {
@@ -52,8 +54,9 @@ Result<> RbdImage::open(const RbdAddress& address, std::chrono::milliseconds mon
   ADACSH_TRY(ceph_result(api_.rados_create(&cluster_, option_or_null(address, "id")),
                          "cannot make a Ceph client"));
   ADACSH_TRY(configure(address, monitor_timeout));
-  ADACSH_TRY(ceph_result(api_.rados_connect(cluster_),
-                         "cannot join the cluster (check mon_host, id and keyring)"));
+  if (const int joined = api_.rados_connect(cluster_); joined < 0) {
+    return fail_system(-joined, "cannot join the cluster (check mon_host, id and keyring)");
+  }
   ADACSH_TRY(ceph_result(api_.rados_ioctx_create(cluster_, address.pool.c_str(), &pool_),
                          fmt::format("cannot open the pool {}", address.pool)));
   api_.rados_ioctx_set_namespace(pool_, address.pool_namespace.c_str());

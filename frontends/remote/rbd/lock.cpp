@@ -56,6 +56,13 @@ Result<> check_lockable(const RbdImage& image, const RbdAddress& address) {
                           address.image_spec()));
 }
 
+std::unexpected<Error> may_not_fence(std::string_view dead_client) {
+  return fail(EACCES, fmt::format("the dead client at {} has its exclusive lock, and this Ceph "
+                                  "user may not put it on the blocklist; give the user mon "
+                                  "'profile rbd'",
+                                  dead_client));
+}
+
 }  // namespace
 
 RbdLock::~RbdLock() {
@@ -79,11 +86,14 @@ Result<> RbdLock::acquire(const RbdAddress& address, bool force) {
   // The claim proves that this holder is dead, which Ceph would take half a minute to believe.
   const bool dead = last.host == self.host && last.scope == self.scope && self.scope != "-";
   if (dead && ADACSH_TRY(owner()) == last.address) {
-    api.rbd_lock_break(image_.handle(), RBD_LOCK_MODE_EXCLUSIVE, last.address.c_str());
+    const int broken =
+        api.rbd_lock_break(image_.handle(), RBD_LOCK_MODE_EXCLUSIVE, last.address.c_str());
+    if (broken == -EACCES) return may_not_fence(last.address);
   }
 
   const int acquired = api.rbd_lock_acquire(image_.handle(), RBD_LOCK_MODE_EXCLUSIVE);
   self.address = ADACSH_TRY(owner());
+  if (acquired == -EACCES && !self.address.empty()) return may_not_fence(self.address);
   if (acquired < 0 && !self.address.empty()) {
     return fail(EBUSY,
                 fmt::format("the Ceph client at {} holds its exclusive lock; stop that first",

@@ -13,10 +13,7 @@ fsid = {uuid}
 mon_host = v2:127.0.0.1:{port}
 public_addr = 127.0.0.1
 cluster_addr = 127.0.0.1
-auth_cluster_required = none
-auth_service_required = none
-auth_client_required = none
-keyring = /dev/null
+keyring = {directory}/keyring
 admin_socket =
 run_dir = {directory}
 crash_dir = {directory}
@@ -36,12 +33,37 @@ osd_pool_default_pg_autoscale_mode = off
 osd_client_watch_timeout = 600
 )";
 
+constexpr const char* cluster_keyring = R"([mon.]
+key = {key}
+caps mon = "allow *"
+[osd.0]
+key = {key}
+caps mon = "allow profile osd"
+caps osd = "allow *"
+[client.admin]
+key = {key}
+caps mon = "allow *"
+caps osd = "allow *"
+[client.writer]
+key = {key}
+caps mon = "profile rbd"
+caps osd = "profile rbd"
+[client.reader]
+key = {key}
+caps mon = "profile rbd"
+caps osd = "profile rbd-read-only"
+[client.no-blocklist]
+key = {key}
+caps mon = "allow r"
+caps osd = "profile rbd"
+)";
+
 }  // namespace
 
 bool can_test_ceph() {
   const TempDir empty;
   return can_test("rbd:a/b:conf=" + empty / "none",
-                  {"ceph-mon", "ceph-osd", "monmaptool", "ceph", "rbd"});
+                  {"ceph-mon", "ceph-osd", "ceph-authtool", "monmaptool", "ceph", "rbd"});
 }
 
 CephCluster::CephCluster() {
@@ -52,7 +74,10 @@ CephCluster::CephCluster() {
   const std::string map = directory_ / "monmap";
   must_run(command("monmaptool", {"--create", "--fsid", cluster_uuid, "--addv", "a",
                                   "[v2:127.0.0.1:" + port + "]", map}));
-  must_run(command("ceph-mon", {"-i", "a", "--mkfs", "--monmap", map}));
+  const std::string key = must_run(command("ceph-authtool", {"--gen-print-key"})).out;
+  const std::string keyring =
+      directory_.write("keyring", fmt::format(fmt::runtime(cluster_keyring), fmt::arg("key", key)));
+  must_run(command("ceph-mon", {"-i", "a", "--mkfs", "--monmap", map, "--keyring", keyring}));
   monitor_.emplace(command("ceph-mon", {"-i", "a", "-f"}));
   std::filesystem::create_directory(directory_ / "osd");
   must_run(command("ceph-osd", {"-i", "0", "--mkfs", "--osd-uuid", osd_uuid, "--no-mon-config"}));

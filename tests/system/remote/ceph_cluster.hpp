@@ -8,7 +8,8 @@ namespace adacsh::test {
 bool can_test_ceph();
 
 /// One monitor and one OSD in memory on 127.0.0.1, with the pool "pool". They and their clients
-/// read only the cluster's own configuration file.
+/// read only the cluster's own configuration file. Its users under cephx are "admin", "writer",
+/// "reader" and "no-blocklist".
 class CephCluster {
  public:
   CephCluster();

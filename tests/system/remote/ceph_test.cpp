@@ -44,7 +44,7 @@ void check_image_against_model(const CephCluster& ceph) {
   ceph.rbd({"snap", "create", "pool/model@then"});
   const auto image = client_of(address);
   must(write_block(*image, 0, 'a'));
-  const auto snapshot = client_of(ceph.address("model@then"));
+  const auto snapshot = client_of(ceph.address("model@then") + ":id=reader");
   CHECK(snapshot->read_only());
   CHECK(read_text(*snapshot, 0, model.size()) == model);
 }
@@ -55,6 +55,8 @@ void check_refused_images(const CephCluster& ceph) {
   };
   CHECK_HAS(refusal(ceph.address("none")), "no such image");
   CHECK_HAS(refusal(ceph.address("none") + ":colour=red"), "Ceph has no option colour");
+  CHECK_HAS(refusal(ceph.address("model") + ":id=stranger"), "check mon_host, id and keyring");
+  CHECK_HAS(refusal(ceph.address("model") + ":id=reader"), "osd 'profile rbd'");
   CHECK_HAS(refusal(ceph.create_image("shared", {"--image-shared"})),
             "rbd feature enable pool/shared exclusive-lock");
 }
@@ -67,12 +69,13 @@ void check_lock(const CephCluster& ceph) {
     CHECK_HAS(refusal_on("one", volume), "in use by adacsh on this host");
     CHECK_HAS(refusal_on("two", volume), "adacsh on host one has it");
     // Nor does the lock pass to a client that asks for it, or to a forced one.
-    CHECK_HAS(must_fail(remote::open_remote(volume[1], {.force = true})).text, "exclusive lock");
+    CHECK_HAS(must_fail(remote::open_remote(volume[1], {.force = true})).text, "holds its");
     CHECK(read_text(*client_of(first.uri()), 0) == block_of('a'));
   }
   // That was a kill. Its host need not wait for the watch to run out.
   CHECK_HAS(refusal_on("two", volume), "rbd image-meta remove pool/locked adacsh.holder");
-  Server(volume, on_host("one")).stop();
+  CHECK_HAS(refusal_on("one", {"--volume", volume[1] + ":id=no-blocklist"}), "mon 'profile rbd'");
+  Server({"--volume", volume[1] + ":id=writer"}, on_host("one")).stop();
   Server second(volume, on_host("two"));
   CHECK(read_text(*client_of(second.uri()), 0) == block_of('a'));
   second.stop();
@@ -138,8 +141,10 @@ void check_move(const CephCluster& ceph) {
 
 void check_database(const CephCluster& ceph) {
   const TempDir directory;
-  must_run(adacsh_command({"define", directory / "db", "--files", "2", "--size", "4M", "--dd",
-                           "DDASSOR1=" + ceph.create_image("asso")}));
+  const Finished defined =
+      must_run(adacsh_command({"define", directory / "db", "--files", "2", "--size", "4M", "--dd",
+                               "DDASSOR1=" + ceph.create_image("asso")}));
+  CHECK_HAS(defined.out, " rbd:pool/asso");
   must_run(
       adacsh_command({"run", directory.write("deck", "ADARUN CACHE=NO\n"), "--db", directory / "db",
                       "--script", directory.write("script", "A1 file=1 count=100\n")}));
