@@ -5,7 +5,7 @@ install(FILES adacsh@.service DESTINATION lib/systemd/system)
 install(FILES completion.bash RENAME adacsh
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/samples DESTINATION ${CMAKE_INSTALL_DATADIR}/adacsh)
-install(FILES example.conf mount.conf DESTINATION ${CMAKE_INSTALL_DATADIR}/adacsh)
+install(FILES example.conf with-mount.conf DESTINATION ${CMAKE_INSTALL_DATADIR}/adacsh)
 install(FILES ${PROJECT_SOURCE_DIR}/LICENSE TYPE DOC RENAME copyright)
 
 # Each page under docs/ is a man page too.

@@ -41,7 +41,7 @@ void check_contents(const TempDir& directory) {
   CHECK_HAS(serving, "WRITE_ZEROES");
   CHECK_HAS(serving, "adacsh(1)");
   CHECK(shell(directory, R"(
-      cat root/usr/lib/systemd/system/adacsh@.service root/usr/share/adacsh/mount.conf |
+      cat root/usr/lib/systemd/system/adacsh@.service root/usr/share/adacsh/with-mount.conf |
         sed "s|^ExecStart=|&$PWD/root/usr/bin/|" >a@.service
       systemd-analyze verify --man=no --recursive-errors=no ./a@test.service 2>&1)")
             .empty());
