@@ -7,7 +7,7 @@
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/device/pmem_device.hpp"
-#include "adacsh/engine/format/codec.hpp"
+#include "adacsh/engine/format/blocks.hpp"
 #include "adacsh/engine/local_origin.hpp"
 #include "adacsh/engine/offline.hpp"
 

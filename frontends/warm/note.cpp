@@ -1,59 +1,42 @@
 #include "frontends/warm/note.hpp"
 
 #include <cerrno>
-#include <cstring>
 
 #include "adacsh/base/checksum.hpp"
+#include "adacsh/base/codec.hpp"
 
 namespace adacsh::warm {
 namespace {
 
-constexpr std::string_view note_magic = "ADACSHKD";
+constexpr std::uint64_t note_magic = 0x444b'4853'4341'4441;  // "ADACSHKD"
 constexpr std::uint64_t note_version = 1;
 constexpr std::size_t number_bytes = sizeof(std::uint64_t);
 
-class NoteWriter {
- public:
-  void number(const auto& value) {
-    const auto wide = static_cast<std::uint64_t>(value);
-    bytes.append(reinterpret_cast<const char*>(&wide), number_bytes);
-  }
-  void text(const std::string& value) {
-    number(value.size());
-    bytes += value;
-  }
+struct NoteWriter {
+  void number(const auto& value) { out.put(static_cast<std::uint64_t>(value)); }
+  void text(const std::string& value) { out.put_text<std::uint64_t>(value); }
   void list(const auto& items, const auto& each) {
     number(items.size());
     for (const auto& item : items) each(item);
   }
 
-  std::string bytes{note_magic};
+  Encoder out;
 };
 
-/// Past the end it reads zeroes, and no list or text is longer than what is left.
-class NoteReader {
- public:
-  explicit NoteReader(std::string_view bytes) : rest_(bytes) {}
-
+/// No list is longer than what is left to read.
+struct NoteReader {
   template <typename T>
   void number(T& value) {
-    std::uint64_t wide = 0;
-    rest_.remove_prefix(rest_.copy(reinterpret_cast<char*>(&wide), number_bytes));
-    value = static_cast<T>(wide);
+    value = static_cast<T>(in.take<std::uint64_t>());
   }
-  void text(std::string& value) {
-    std::size_t size = 0;
-    number(size);
-    value = rest_.substr(0, size);
-    rest_.remove_prefix(value.size());
-  }
+  void text(std::string& value) { value = in.take_text<std::uint64_t>(); }
   void list(auto& items, const auto& each) {
-    std::size_t size = 0;
-    for (number(size); size > 0 && !rest_.empty(); --size) each(items.emplace_back());
+    for (auto size = in.take<std::uint64_t>(); size > 0 && !in.at_end(); --size) {
+      each(items.emplace_back());
+    }
   }
 
- private:
-  std::string_view rest_;
+  Decoder in;
 };
 
 void transcribe(auto& codec, auto& note) {
@@ -73,28 +56,35 @@ void transcribe(auto& codec, auto& note) {
   });
 }
 
+/// All but the checksum. Returns its size, whether or not `into` holds it.
+std::size_t encode_body(const Note& note, std::span<std::byte> into) {
+  NoteWriter writer{Encoder(into)};
+  writer.number(note_magic);
+  writer.number(note_version);
+  transcribe(writer, note);
+  return writer.out.size();
+}
+
 }  // namespace
 
 std::string encode(const Note& note) {
-  NoteWriter writer;
-  writer.number(note_version);
-  transcribe(writer, note);
-  writer.number(crc32c(std::as_bytes(std::span(writer.bytes))));
-  return std::move(writer.bytes);
+  std::string text(encode_body(note, {}) + number_bytes, '\0');
+  const auto bytes = std::as_writable_bytes(std::span(text));
+  const auto body = bytes.first(encode_body(note, bytes));
+  Encoder(bytes.last(number_bytes)).put<std::uint64_t>(crc32c(body));
+  return text;
 }
 
 Result<Note> decode(std::string_view bytes) {
   const auto damaged = fail(EBADMSG, "the list of its blocks is damaged");
-  if (!bytes.starts_with(note_magic) || bytes.size() < 3 * number_bytes) return damaged;
-  const std::string_view body = bytes.substr(0, bytes.size() - number_bytes);
-  NoteReader reader(body.substr(note_magic.size()));
-  std::uint64_t version = 0;
-  reader.number(version);
-  if (version > note_version) return fail(ENOTSUP, "a newer adacsh left it");
-
-  std::uint64_t checksum = 0;
-  NoteReader(bytes.substr(body.size())).number(checksum);
-  if (checksum != crc32c(std::as_bytes(std::span(body)))) return damaged;
+  if (bytes.size() < 3 * number_bytes) return damaged;
+  const auto whole = std::as_bytes(std::span(bytes));
+  const auto body = whole.first(whole.size() - number_bytes);
+  NoteReader reader{Decoder(body)};
+  if (reader.in.take<std::uint64_t>() != note_magic) return damaged;
+  if (reader.in.take<std::uint64_t>() > note_version)
+    return fail(ENOTSUP, "a newer adacsh left it");
+  if (Decoder(whole.last(number_bytes)).take<std::uint64_t>() != crc32c(body)) return damaged;
   Note note;
   transcribe(reader, note);
   return note;

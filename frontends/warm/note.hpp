@@ -25,7 +25,7 @@ struct Note {
 };
 
 /// Version 1: "ADACSHKD", the version, the members in order, and the CRC32C of all that. Every
-/// number takes 8 bytes in the machine's order, and a list or text has its length before it.
+/// number takes 8 bytes, little-endian, and a list or text has its length before it.
 std::string encode(const Note& note);
 /// An error completes "starts cold, because".
 Result<Note> decode(std::string_view bytes);

@@ -7,11 +7,11 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/aligned_buffer.hpp"
+#include "adacsh/base/codec.hpp"
 #include "adacsh/base/device_types.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/device/remote_address.hpp"
 #include "nucleus-sim/database/data_set_name.hpp"
-#include "nucleus-sim/database/fields.hpp"
 #include "nucleus-sim/database/layout.hpp"
 #include "nucleus-sim/define.hpp"
 
@@ -67,9 +67,9 @@ Description ControlBlock::describe(const std::filesystem::path& directory) const
   return description;
 }
 
-Result<> write_control_block(const BlockStore& store, const ControlBlock& control) {
+Result<> write_control_block(const StoredBlocks& store, const ControlBlock& control) {
   std::vector<std::byte> bytes(table_bytes_per_block(control.geometry()));
-  FieldWriter fields(bytes);
+  Encoder fields(bytes);
   fields.put(control_magic);
   fields.put(database_format);
   fields.put(control.device_type);
@@ -90,29 +90,29 @@ Result<ControlBlock> read_control_block(Device& device) {
   const std::size_t present = std::min<std::uint64_t>(bytes.size(), device.size_bytes());
   ADACSH_TRY(device.read(ByteOffset{0}, bytes.first(present)));
 
-  FieldReader fields(bytes.subspan(stamp_bytes));
-  if (fields.get<std::uint64_t>() != control_magic) {
+  Decoder fields(bytes.subspan(stamp_bytes));
+  if (fields.take<std::uint64_t>() != control_magic) {
     return fail(EINVAL, fmt::format("{} has no control block: it is not the first Associator data "
                                     "set, or its definition was cut short; put the right data set "
                                     "in its place, or run adacsh define with --force",
                                     device.name()));
   }
-  if (const auto format = fields.get<std::uint32_t>(); format > database_format) {
+  if (const auto format = fields.take<std::uint32_t>(); format > database_format) {
     return fail(ENOTSUP, fmt::format("{} has database format {} and this adacsh reads format {}; "
                                      "use a newer adacsh, or define another database",
                                      device.name(), format, database_format));
   }
   ControlBlock control{.key = stamp_of(bytes).database};
-  control.device_type = fields.get<std::uint32_t>();
-  control.database_id = fields.get<std::uint32_t>();
-  control.files = fields.get<std::uint32_t>();
+  control.device_type = fields.take<std::uint32_t>();
+  control.database_id = fields.take<std::uint32_t>();
+  control.files = fields.take<std::uint32_t>();
   bool whole = find_device_type(control.device_type) != nullptr &&
                checksum_holds(bytes.first(control.geometry().asso.block_bytes));
   for (const Component component : all_components) {
-    const auto sets = fields.get<std::uint32_t>();
+    const auto sets = fields.take<std::uint32_t>();
     whole = whole && sets <= max_data_sets;
     for (std::uint32_t set = 0; whole && set < sets; ++set) {
-      control.data_set_blocks[component].push_back(fields.get<std::uint32_t>());
+      control.data_set_blocks[component].push_back(fields.take<std::uint32_t>());
     }
   }
   if (!whole || !is_plausible(control)) return damaged_database("control block", device);

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "adacsh/base/device_types.hpp"
-#include "nucleus-sim/database/block_store.hpp"
+#include "nucleus-sim/database/stored_blocks.hpp"
 #include "nucleus-sim/description.hpp"
 
 namespace adacsh::sim {
@@ -27,7 +27,7 @@ struct ControlBlock {
   Description describe(const std::filesystem::path& directory) const;
 };
 
-Result<> write_control_block(const BlockStore& store, const ControlBlock& control);
+Result<> write_control_block(const StoredBlocks& store, const ControlBlock& control);
 
 /// Reads the control block from the first Associator data set, and checks each of its fields.
 Result<ControlBlock> read_control_block(Device& device);

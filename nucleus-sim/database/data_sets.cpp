@@ -91,8 +91,9 @@ Result<std::vector<OpenDataSet>> open_data_sets(const std::filesystem::path& dir
   return sets;
 }
 
-Result<BlockStore> match_data_sets(const std::filesystem::path& directory,
-                                   const ControlBlock& control, std::span<const OpenDataSet> sets) {
+Result<StoredBlocks> match_data_sets(const std::filesystem::path& directory,
+                                     const ControlBlock& control,
+                                     std::span<const OpenDataSet> sets) {
   const Description description = control.describe(directory);
   const std::string shown = printable(directory.string());
   for (const OpenDataSet& set : sets) {
@@ -115,7 +116,7 @@ Result<BlockStore> match_data_sets(const std::filesystem::path& directory,
     ADACSH_TRY(check_data_set(control, wanted, *found->device));
     data_sets.push_back({wanted.component, found->device, wanted.rabns.blocks()});
   }
-  return BlockStore(control.key, control.geometry(), std::move(data_sets));
+  return StoredBlocks(control.key, control.geometry(), std::move(data_sets));
 }
 
 }  // namespace adacsh::sim

@@ -31,7 +31,8 @@ Result<std::vector<OpenDataSet>> open_data_sets(const std::filesystem::path& dir
                                                 bool direct_io, const RemoteOpener& open_remote);
 
 /// Fails unless `sets` are those of the control block, each whole and in its place.
-Result<BlockStore> match_data_sets(const std::filesystem::path& directory,
-                                   const ControlBlock& control, std::span<const OpenDataSet> sets);
+Result<StoredBlocks> match_data_sets(const std::filesystem::path& directory,
+                                     const ControlBlock& control,
+                                     std::span<const OpenDataSet> sets);
 
 }  // namespace adacsh::sim

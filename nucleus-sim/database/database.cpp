@@ -11,7 +11,7 @@
 namespace adacsh::sim {
 namespace {
 
-Result<FileMap> read_file_table(const BlockStore& store, const ControlBlock& control,
+Result<FileMap> read_file_table(const StoredBlocks& store, const ControlBlock& control,
                                 const RunRecord& record) {
   const Layout layout = Layout::of(control.geometry(), control.blocks(), control.files);
   const std::uint64_t bytes = record.file_table_bytes;
@@ -32,7 +32,7 @@ Result<std::shared_ptr<Database>> Database::open(const std::filesystem::path& di
   std::vector<OpenDataSet> sets = ADACSH_TRY(open_data_sets(directory, direct_io, open_remote));
   if (stack) ADACSH_TRY(stack(sets));
   ControlBlock control = ADACSH_TRY(read_control_block(*sets.front().device));
-  BlockStore store = ADACSH_TRY(match_data_sets(directory, control, sets));
+  StoredBlocks store = ADACSH_TRY(match_data_sets(directory, control, sets));
   const RunRecord record = ADACSH_TRY(read_run_record(store));
   FileMap files = ADACSH_TRY(read_file_table(store, control, record));
   auto database =
@@ -41,7 +41,7 @@ Result<std::shared_ptr<Database>> Database::open(const std::filesystem::path& di
   return database;
 }
 
-Database::Database(ControlBlock control, BlockStore store, RunRecord record, FileMap files)
+Database::Database(ControlBlock control, StoredBlocks store, RunRecord record, FileMap files)
     : control_(std::move(control)),
       layout_(Layout::of(control_.geometry(), control_.blocks(), control_.files)),
       store_(std::move(store)),

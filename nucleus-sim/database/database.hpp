@@ -21,11 +21,11 @@ class Database final : public FileCatalog {
                                                 bool direct_io, const DataSetStack& stack = {},
                                                 const RemoteOpener& open_remote = {});
 
-  Database(ControlBlock control, BlockStore store, RunRecord record, FileMap files);
+  Database(ControlBlock control, StoredBlocks store, RunRecord record, FileMap files);
 
   const ControlBlock& control() const { return control_; }
   const Layout& layout() const { return layout_; }
-  const BlockStore& store() const { return store_; }
+  const StoredBlocks& store() const { return store_; }
   const RunRecord& record() const { return record_; }
   VersionTable& versions() { return versions_; }
 
@@ -44,7 +44,7 @@ class Database final : public FileCatalog {
  private:
   ControlBlock control_;
   Layout layout_;
-  BlockStore store_;
+  StoredBlocks store_;
   RunRecord record_;
   VersionTable versions_;
   mutable std::mutex files_mutex_;

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "nucleus-sim/database/fields.hpp"
+#include "adacsh/base/codec.hpp"
 
 namespace adacsh::sim {
 namespace {
@@ -42,7 +42,7 @@ FileMap FileMap::interleaved(const Layout& layout, std::uint32_t files) {
 
 std::vector<std::byte> FileMap::encode() const {
   std::vector<std::byte> table(extent_count() * file_table_entry_bytes);
-  FieldWriter fields(table);
+  Encoder fields(table);
   for (std::size_t file = 0; file < extents_.size(); ++file) {
     for (const Extent& extent : extents_[file]) {
       fields.put(static_cast<std::uint16_t>(file));
@@ -57,11 +57,11 @@ std::vector<std::byte> FileMap::encode() const {
 std::optional<FileMap> FileMap::decode(std::span<const std::byte> table, const Layout& layout,
                                        std::uint32_t files) {
   FileExtents extents(files + 1);
-  FieldReader fields(table);
+  Decoder fields(table);
   for (std::size_t entry = 0; entry < table.size() / file_table_entry_bytes; ++entry) {
-    const auto file = fields.get<std::uint16_t>();
-    const auto component = fields.get<std::uint16_t>();
-    const RabnRange rabns{Rabn{fields.get<std::uint32_t>()}, Rabn{fields.get<std::uint32_t>()}};
+    const auto file = fields.take<std::uint16_t>();
+    const auto component = fields.take<std::uint16_t>();
+    const RabnRange rabns{Rabn{fields.take<std::uint32_t>()}, Rabn{fields.take<std::uint32_t>()}};
     if (file > files || component >= file_components.size()) return std::nullopt;
     extents[file].push_back({file_components[component], rabns});
   }

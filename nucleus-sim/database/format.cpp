@@ -7,7 +7,7 @@
 namespace adacsh::sim {
 namespace {
 
-Result<> format_blocks(const ControlBlock& control, const BlockStore& store) {
+Result<> format_blocks(const ControlBlock& control, const StoredBlocks& store) {
   const auto format = [&](Component component, RabnRange rabns) {
     return store.write({component, rabns}, [&](BlockAddress address, std::span<std::byte> block) {
       fill_block(block, {control.key, address});
@@ -30,7 +30,7 @@ Result<> format_blocks(const ControlBlock& control, const BlockStore& store) {
 }  // namespace
 
 Result<> format_database(const ControlBlock& control, std::vector<DataSet> data_sets) {
-  const BlockStore store(control.key, control.geometry(), std::move(data_sets));
+  const StoredBlocks store(control.key, control.geometry(), std::move(data_sets));
   ADACSH_TRY(format_blocks(control, store));
   const FileMap files = FileMap::interleaved(
       Layout::of(control.geometry(), control.blocks(), control.files), control.files);

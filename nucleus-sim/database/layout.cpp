@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "adacsh/cache/settings.hpp"
-#include "nucleus-sim/database/block_store.hpp"
+#include "nucleus-sim/database/stored_blocks.hpp"
 
 namespace adacsh::sim {
 namespace {

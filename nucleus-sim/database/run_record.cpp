@@ -2,9 +2,9 @@
 
 #include <array>
 
+#include "adacsh/base/codec.hpp"
 #include "adacsh/base/try.hpp"
 #include "nucleus-sim/database/control_block.hpp"
-#include "nucleus-sim/database/fields.hpp"
 
 namespace adacsh::sim {
 namespace {
@@ -14,9 +14,9 @@ using RunRecordBytes = std::array<std::byte, 5 * sizeof(std::uint32_t)>;
 
 }  // namespace
 
-Result<> commit_run_record(const BlockStore& store, const RunRecord& record) {
+Result<> commit_run_record(const StoredBlocks& store, const RunRecord& record) {
   RunRecordBytes bytes{};
-  FieldWriter fields(bytes);
+  Encoder fields(bytes);
   fields.put(record.run);
   fields.put(record.ended ? 1U : 0U);
   fields.put(record.file_table_copy);
@@ -27,15 +27,15 @@ Result<> commit_run_record(const BlockStore& store, const RunRecord& record) {
   return store.flush(Component::asso);
 }
 
-Result<RunRecord> read_run_record(const BlockStore& store) {
+Result<RunRecord> read_run_record(const StoredBlocks& store) {
   RunRecordBytes bytes{};
   const std::vector<Rabn> broken = ADACSH_TRY(store.read_table(run_record_rabn, bytes));
-  FieldReader fields(bytes);
-  const RunRecord record{.run = fields.get<std::uint32_t>(),
-                         .ended = fields.get<std::uint32_t>() == 1,
-                         .file_table_copy = fields.get<std::uint32_t>(),
-                         .file_table_bytes = fields.get<std::uint32_t>(),
-                         .file_table_checksum = fields.get<std::uint32_t>()};
+  Decoder fields(bytes);
+  const RunRecord record{.run = fields.take<std::uint32_t>(),
+                         .ended = fields.take<std::uint32_t>() == 1,
+                         .file_table_copy = fields.take<std::uint32_t>(),
+                         .file_table_bytes = fields.take<std::uint32_t>(),
+                         .file_table_checksum = fields.take<std::uint32_t>()};
   if (!broken.empty() || record.run > max_run || record.file_table_copy > 1) {
     return damaged_database("run record", *store.data_sets().front().device);
   }

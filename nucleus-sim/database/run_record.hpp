@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "nucleus-sim/database/block_store.hpp"
+#include "nucleus-sim/database/stored_blocks.hpp"
 
 namespace adacsh::sim {
 
@@ -17,8 +17,8 @@ struct RunRecord {
 };
 
 /// Flushes the Associator before and after, so the record never gets ahead of the tables.
-Result<> commit_run_record(const BlockStore& store, const RunRecord& record);
+Result<> commit_run_record(const StoredBlocks& store, const RunRecord& record);
 
-Result<RunRecord> read_run_record(const BlockStore& store);
+Result<RunRecord> read_run_record(const StoredBlocks& store);
 
 }  // namespace adacsh::sim

@@ -7,7 +7,7 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/checksum.hpp"
-#include "nucleus-sim/database/fields.hpp"
+#include "adacsh/base/codec.hpp"
 
 namespace adacsh::sim {
 namespace {
@@ -27,12 +27,12 @@ std::uint64_t pattern_key(const Stamp& stamp) {
 }  // namespace
 
 void seal_block(std::span<std::byte> block, const Stamp& stamp) {
-  FieldWriter header(block.subspan(checksum_bytes));
+  Encoder header(block.subspan(checksum_bytes));
   header.put<std::uint32_t>(std::to_underlying(stamp.address.component));
   header.put(std::to_underlying(stamp.database));
   header.put(number(stamp.address.rabn));
   header.put(std::to_underlying(stamp.version));
-  FieldWriter(block).put(crc32c(block.subspan(checksum_bytes)));
+  Encoder(block).put(crc32c(block.subspan(checksum_bytes)));
 }
 
 void fill_block(std::span<std::byte> block, const Stamp& stamp) {
@@ -51,16 +51,16 @@ void fill_block(std::span<std::byte> block, const Stamp& stamp) {
 }
 
 bool checksum_holds(std::span<const std::byte> block) {
-  return FieldReader(block).get<std::uint32_t>() == crc32c(block.subspan(checksum_bytes));
+  return Decoder(block).take<std::uint32_t>() == crc32c(block.subspan(checksum_bytes));
 }
 
 Stamp stamp_of(std::span<const std::byte> block) {
-  FieldReader header(block.subspan(checksum_bytes));
-  const std::uint32_t component = header.get<std::uint32_t>();
+  Decoder header(block.subspan(checksum_bytes));
+  const std::uint32_t component = header.take<std::uint32_t>();
   const Stamp stamp{
-      .database = DatabaseKey{header.get<std::uint64_t>()},
-      .address = {static_cast<Component>(component), Rabn{header.get<std::uint64_t>()}},
-      .version = Version{header.get<std::uint64_t>()}};
+      .database = DatabaseKey{header.take<std::uint64_t>()},
+      .address = {static_cast<Component>(component), Rabn{header.take<std::uint64_t>()}},
+      .version = Version{header.take<std::uint64_t>()}};
   return component < all_components.size() ? stamp : Stamp{};
 }
 
@@ -68,7 +68,7 @@ bool is_made_of_versions(std::span<const std::byte> block, const Stamp& oldest, 
   std::vector<std::byte> whole(block.size());
   for (std::size_t start = 0; start < block.size(); start += torn_sector_bytes) {
     const std::size_t offset = std::max(start, stamp_bytes);
-    const auto word = FieldReader(block.subspan(offset)).get<std::uint64_t>();
+    const auto word = Decoder(block.subspan(offset)).take<std::uint64_t>();
     const Version version{word ^ (pattern_key(oldest) + offset * pattern_step)};
     if (version < oldest.version || version >= limit) return false;
     fill_block(whole, {oldest.database, oldest.address, version});

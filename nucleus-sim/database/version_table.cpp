@@ -21,7 +21,7 @@ VersionTable::VersionTable(const ControlBlock& control, const Layout& layout)
       table_blocks(control.geometry(), starts_.work * sizeof(Version)));
 }
 
-Result<> VersionTable::load(const BlockStore& store, bool exact) {
+Result<> VersionTable::load(const StoredBlocks& store, bool exact) {
   const std::span kept = std::span(entries_).first(starts_.work);
   const std::vector<Rabn> broken =
       ADACSH_TRY(store.read_table(first_rabn_, std::as_writable_bytes(kept)));
@@ -37,7 +37,7 @@ Result<> VersionTable::load(const BlockStore& store, bool exact) {
   return {};
 }
 
-Result<> VersionTable::save(const BlockStore& store) {
+Result<> VersionTable::save(const StoredBlocks& store) {
   for (std::size_t first = 0; first < saved_.size(); ++first) {
     std::size_t end = first;
     while (end < saved_.size() && !saved_[end].exchange(true)) ++end;

@@ -4,9 +4,9 @@
 #include <cstdint>
 #include <vector>
 
-#include "nucleus-sim/database/block_store.hpp"
 #include "nucleus-sim/database/control_block.hpp"
 #include "nucleus-sim/database/layout.hpp"
+#include "nucleus-sim/database/stored_blocks.hpp"
 
 namespace adacsh::sim {
 
@@ -24,9 +24,9 @@ class VersionTable {
   VersionTable(const ControlBlock& control, const Layout& layout);
 
   /// `exact` says whether the last run ended in order.
-  Result<> load(const BlockStore& store, bool exact);
+  Result<> load(const StoredBlocks& store, bool exact);
   /// Writes what has changed. The blocks must have been flushed.
-  Result<> save(const BlockStore& store);
+  Result<> save(const StoredBlocks& store);
 
   Entry get(BlockAddress address) const;
   void set(BlockAddress address, Version version);

@@ -29,7 +29,7 @@ Result<> unload(RunContext context, std::span<const Extent> extents) {
 }
 
 Result<> reload(RunContext context, std::span<const Extent> extents) {
-  const BlockStore& store = context.database.store();
+  const StoredBlocks& store = context.database.store();
   ADACSH_TRY(for_each_piece(extents, context.control, [&](Extent piece) {
     return store.write(piece, [&](BlockAddress at, std::span<std::byte> block) {
       context.verifier.renew(at, block);

@@ -45,13 +45,13 @@ void mend_checksums(const engine::Layout& layout, std::span<std::byte> image) {
   const auto mend_from = [&](std::uint64_t block, std::uint64_t length) {
     const auto rest = image.subspan(block * block_bytes);
     if (length < 8 || length > rest.size()) return;
-    engine::Encoder(rest).put(engine::hash_bytes(rest.subspan(8, length - 8), layout.seed()));
+    Encoder(rest).put(engine::hash_bytes(rest.subspan(8, length - 8), layout.seed()));
   };
   for (const engine::Copy copy : {engine::Copy::a, engine::Copy::b}) {
     engine::seal_block(blocks_of(image, std::to_underlying(copy)), 0);
     engine::seal_block(blocks_of(image, layout.table_start(copy)), layout.seed());
     const std::uint64_t root = layout.root_start(copy);
-    mend_from(root, engine::Decoder(blocks_of(image, root).subspan(8)).take<std::uint32_t>());
+    mend_from(root, Decoder(blocks_of(image, root).subspan(8)).take<std::uint32_t>());
   }
   for (std::uint64_t n = layout.journal_blocks; n-- > 0;) {
     const std::uint64_t block = layout.journal_start() + n;

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "adacsh/base/units.hpp"
-#include "adacsh/engine/format/codec.hpp"
+#include "adacsh/engine/format/blocks.hpp"
 #include "adacsh/engine/origin.hpp"
 
 namespace adacsh::engine {

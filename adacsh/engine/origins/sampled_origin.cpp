@@ -7,7 +7,7 @@
 #include "adacsh/base/aligned_buffer.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/base/units.hpp"
-#include "adacsh/engine/format/codec.hpp"
+#include "adacsh/engine/format/blocks.hpp"
 #include "adacsh/engine/local_origin.hpp"
 #include "adacsh/engine/origins/identity.hpp"
 #include "adacsh/engine/origins/origin_record.hpp"

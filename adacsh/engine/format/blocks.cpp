@@ -1,4 +1,4 @@
-#include "adacsh/engine/format/codec.hpp"
+#include "adacsh/engine/format/blocks.hpp"
 
 #include <xxhash.h>
 

@@ -12,12 +12,12 @@
 namespace adacsh::sim {
 
 /// A database's blocks straight on their data sets, past any session.
-class BlockStore {
+class StoredBlocks {
  public:
   /// Gets one block, without its padding. An error ends the transfer.
   using Visitor = std::function<Result<>(BlockAddress, std::span<std::byte>)>;
 
-  BlockStore(DatabaseKey key, Geometry geometry, std::vector<DataSet> data_sets)
+  StoredBlocks(DatabaseKey key, Geometry geometry, std::vector<DataSet> data_sets)
       : key_(key), geometry_(geometry), data_sets_(std::move(data_sets)) {}
 
   const std::vector<DataSet>& data_sets() const { return data_sets_; }

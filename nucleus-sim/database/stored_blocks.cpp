@@ -1,4 +1,4 @@
-#include "nucleus-sim/database/block_store.hpp"
+#include "nucleus-sim/database/stored_blocks.hpp"
 
 #include <algorithm>
 #include <cstring>
@@ -8,7 +8,7 @@
 
 namespace adacsh::sim {
 
-Result<> BlockStore::in_pieces(Extent extent, const Transfer& transfer) const {
+Result<> StoredBlocks::in_pieces(Extent extent, const Transfer& transfer) const {
   const std::uint64_t stride = geometry_[extent.component].stride_bytes();
   const std::uint64_t piece_blocks = std::min(mib / stride, extent.rabns.blocks());
   const AlignedBuffer buffer(piece_blocks * stride);
@@ -28,8 +28,8 @@ Result<> BlockStore::in_pieces(Extent extent, const Transfer& transfer) const {
   return {};
 }
 
-Result<> BlockStore::visit(BlockAddress first, std::span<std::byte> piece,
-                           const Visitor& visitor) const {
+Result<> StoredBlocks::visit(BlockAddress first, std::span<std::byte> piece,
+                             const Visitor& visitor) const {
   const BlockGeometry geometry = geometry_[first.component];
   for (BlockAddress address = first; !piece.empty(); ++address.rabn) {
     ADACSH_TRY(visitor(address, piece.first(geometry.block_bytes)));
@@ -38,7 +38,7 @@ Result<> BlockStore::visit(BlockAddress first, std::span<std::byte> piece,
   return {};
 }
 
-Result<> BlockStore::read(Extent extent, const Visitor& take) const {
+Result<> StoredBlocks::read(Extent extent, const Visitor& take) const {
   return in_pieces(
       extent,
       [&](Device& device, ByteOffset offset, Rabn first, std::span<std::byte> piece) -> Result<> {
@@ -47,7 +47,7 @@ Result<> BlockStore::read(Extent extent, const Visitor& take) const {
       });
 }
 
-Result<> BlockStore::write(Extent extent, const Visitor& fill) const {
+Result<> StoredBlocks::write(Extent extent, const Visitor& fill) const {
   return in_pieces(
       extent,
       [&](Device& device, ByteOffset offset, Rabn first, std::span<std::byte> piece) -> Result<> {
@@ -57,18 +57,18 @@ Result<> BlockStore::write(Extent extent, const Visitor& fill) const {
       });
 }
 
-Result<> BlockStore::flush(Component component) const {
+Result<> StoredBlocks::flush(Component component) const {
   for (const DataSet& set : data_sets_) {
     if (set.component == component) ADACSH_TRY(set.device->flush());
   }
   return {};
 }
 
-Extent BlockStore::table_extent(Rabn first, std::size_t bytes) const {
+Extent StoredBlocks::table_extent(Rabn first, std::size_t bytes) const {
   return {Component::asso, {first, first + table_blocks(geometry_, bytes) - 1}};
 }
 
-Result<> BlockStore::write_table(Rabn first, std::span<const std::byte> bytes) const {
+Result<> StoredBlocks::write_table(Rabn first, std::span<const std::byte> bytes) const {
   const auto fill = [&](BlockAddress address, std::span<std::byte> block) -> Result<> {
     const std::size_t share = std::min(bytes.size(), table_bytes_per_block(geometry_));
     std::copy_n(bytes.data(), share, &block[stamp_bytes]);
@@ -79,7 +79,7 @@ Result<> BlockStore::write_table(Rabn first, std::span<const std::byte> bytes) c
   return write(table_extent(first, bytes.size()), fill);
 }
 
-Result<std::vector<Rabn>> BlockStore::read_table(Rabn first, std::span<std::byte> bytes) const {
+Result<std::vector<Rabn>> StoredBlocks::read_table(Rabn first, std::span<std::byte> bytes) const {
   std::vector<Rabn> broken;
   const auto take = [&](BlockAddress address, std::span<std::byte> block) -> Result<> {
     if (!checksum_holds(block) || stamp_of(block) != Stamp{key_, address}) {
