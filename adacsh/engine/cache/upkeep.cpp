@@ -27,6 +27,14 @@ void confirm_all(Cache& cache) {
   if (cache.journal->last() != before) std::ignore = cache.journal->commit(cache.journal->last());
 }
 
+/// A failure shows at the clients' next flush.
+void flush_written_origins(Cache& cache) {
+  const std::scoped_lock lock(cache.confirming_mutex);
+  for (CachedVolume* volume : cache.active_volumes()) {
+    std::ignore = volume->backing->flush_if_written();
+  }
+}
+
 std::uint64_t autocommit_blocks(const Cache& cache) {
   if (cache.tuning.autocommit_blocks != 0) return cache.tuning.autocommit_blocks;
   return cache.medium == CacheMedium::pmem ? 64 : 65'536;
@@ -132,6 +140,7 @@ std::chrono::nanoseconds run_committer(Cache& cache) {
 std::chrono::nanoseconds run_housekeeper(Cache& cache) {
   std::chrono::nanoseconds wait{};
   bool due = take_turn(cache, cache.last_confirmation, wait);
+  if (due) flush_written_origins(cache);
   {
     const std::scoped_lock lock(cache.mutex);
     due = due || confirmation_due(cache);

@@ -18,7 +18,7 @@ void keep_up(Cache& cache);
 
 /// Commits after `autocommit_time`, and copies payloads to their places.
 std::chrono::nanoseconds run_committer(Cache& cache);
-/// Confirms fresh blocks and makes checkpoints. It may wait for an origin.
+/// Flushes the origins after `autocommit_time`, confirms fresh blocks and makes checkpoints.
 std::chrono::nanoseconds run_housekeeper(Cache& cache);
 
 }  // namespace adacsh::engine

@@ -47,6 +47,20 @@ TEST_CASE("unflushed data is committed after autocommit_blocks or autocommit_tim
   }
 }
 
+TEST_CASE("a write that went straight to the origin is flushed after autocommit_time") {
+  for (const std::string way : {"mode=wa", "mode=pt", "mode=wb,metadata_only=yes"}) {
+    for (const bool enough : {false, true}) {
+      EngineRig rig(way + ",autocommit_time=50");
+      rig.write(0, 1, 1);
+      rig.pass(enough ? 50ms : 49ms);
+      rig.pass(enough ? 1s : 0s);
+      CHECK(count_of(rig.origin->take_log(), Kind::flush) == (enough ? 1 : 0));
+      rig.cut_power();
+      CHECK(rig.origin_has(0, 1, enough ? 1 : 0));
+    }
+  }
+}
+
 TEST_CASE("a dirty entry that reached the device without its data is not believed") {
   EngineRig rig("mode=wb");
   rig.write(0, 16, 1);
