@@ -8,15 +8,17 @@ RangeLocks::Lock::Lock(RangeLocks& locks, std::uint64_t first, std::uint64_t las
   earlier_ = locks_.latest_;
   if (earlier_ != nullptr) earlier_->later_ = this;
   locks_.latest_ = this;
-  for (const Lock* other = earlier_; other != nullptr; other = other->earlier_) {
-    if (overlaps(*other)) ++blockers_;
+  for (Lock* other = earlier_; other != nullptr; other = other->earlier_) {
+    if (!overlaps(*other)) continue;
+    ++blockers_;
+    other->awaited_ = true;
   }
   granted_.wait(guard, [&] { return blockers_ == 0; });
 }
 
 RangeLocks::Lock::~Lock() {
   const std::lock_guard guard(locks_.mutex_);
-  for (Lock* other = later_; other != nullptr; other = other->later_) {
+  for (Lock* other = later_; awaited_ && other != nullptr; other = other->later_) {
     if (overlaps(*other) && --other->blockers_ == 0) other->granted_.notify_one();
   }
   if (earlier_ != nullptr) earlier_->later_ = later_;

@@ -29,6 +29,7 @@ class RangeLocks {
     Lock* earlier_ = nullptr;
     Lock* later_ = nullptr;
     std::uint32_t blockers_ = 0;  ///< Earlier requests that overlap this one.
+    bool awaited_ = false;        ///< A later request overlaps this one.
     std::condition_variable granted_;
   };
 
