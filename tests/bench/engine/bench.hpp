@@ -1,10 +1,12 @@
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <cstdlib>
 #include <filesystem>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include <fmt/core.h>
 
@@ -28,6 +30,17 @@ double seconds_of(const Work& work) {
   const auto start = std::chrono::steady_clock::now();
   work();
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+/// The seconds that two ways took for the same work in one round.
+struct Round {
+  double bare = 0, engine = 0;
+};
+
+/// The round with the middle ratio, which a stall of the disk in some others does not move.
+inline Round median_of(std::vector<Round> rounds) {
+  std::ranges::sort(rounds, {}, [](const Round& round) { return round.bare / round.engine; });
+  return rounds[rounds.size() / 2];
 }
 
 enum class Blocks : std::uint8_t { sparse, written };

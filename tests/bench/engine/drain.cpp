@@ -1,4 +1,6 @@
 #include <algorithm>
+#include <array>
+#include <atomic>
 #include <mutex>
 #include <thread>
 
@@ -51,28 +53,56 @@ void write_in_order(Device& device) {
   need(device.flush());
 }
 
-void compare_drain(std::string_view title, const std::filesystem::path& directory,
-                   const std::shared_ptr<Origin>& origin) {
-  constexpr int rounds = 3;
-  const auto engine = open_engine(scratch_device(directory, gib, Blocks::written), origin);
-  double bare_seconds = 0;
-  double drain_seconds = 0;
-  for (int round = 0; round < rounds; ++round) {
-    bare_seconds += seconds_of([&] { write_in_order(*origin); });
-    write_in_order(*engine->volume(VolumeNumber{1}));
-    drain_seconds += seconds_of([&] { need(engine->drain()); });
+/// What a drain has to do at the least: it reads on one device and writes on the other, in turns
+/// that overlap.
+void copy_in_order(Device& from, Device& to) {
+  std::atomic<std::uint64_t> next = 0;
+  const auto work = [&] {
+    const AlignedBuffer buffer(mib);
+    for (std::uint64_t n = next++; n < drained_bytes / mib; n = next++) {
+      need(from.read(ByteOffset{n * mib}, buffer.bytes()));
+      need(to.write(ByteOffset{n * mib}, buffer.bytes()));
+    }
+  };
+  {
+    const std::array threads{std::jthread(work), std::jthread(work), std::jthread(work),
+                             std::jthread(work)};
   }
-  const auto mebibytes =
-      static_cast<double>(engine->statistics().value().counters.cleaned_bytes) / mib;
+  need(to.flush());
+}
+
+void compare_drain(std::string_view title, const std::filesystem::path& cache_directory,
+                   const std::shared_ptr<Origin>& origin) {
+  constexpr int rounds = 5;
+  const auto cache = scratch_device(cache_directory, gib, Blocks::written);
+  const auto engine = open_engine(cache, origin);
+  std::vector<Round> against_writes;
+  std::vector<Round> against_copy;
+  for (int round = 0; round < rounds; ++round) {
+    write_in_order(*engine->volume(VolumeNumber{1}));
+    const double writes = seconds_of([&] { write_in_order(*origin); });
+    const double drain = seconds_of([&] { need(engine->drain()); });
+    against_writes.push_back({writes, drain});
+    against_copy.push_back({seconds_of([&] { copy_in_order(*cache, *origin); }), drain});
+  }
+  const double mebibytes =
+      static_cast<double>(engine->statistics().value().counters.cleaned_bytes) / mib / rounds;
+  const Round writes = median_of(against_writes);
+  const Round copy = median_of(against_copy);
   fmt::print("{:<28} origin {:>5.0f} MiB/s  drain {:>5.0f} MiB/s  ratio {:.2f}  target 0.80\n",
-             title, mebibytes / bare_seconds, mebibytes / drain_seconds,
-             bare_seconds / drain_seconds);
+             title, mebibytes / writes.bare, mebibytes / writes.engine,
+             writes.bare / writes.engine);
+  fmt::print("{:<28} copy   {:>5.0f} MiB/s  drain {:>5.0f} MiB/s  ratio {:.2f}\n",
+             "  against a bare copy", mebibytes / copy.bare, mebibytes / copy.engine,
+             copy.bare / copy.engine);
 }
 
 }  // namespace
 
 void measure_drain(const std::filesystem::path& directory) {
   compare_drain("drain to a modelled disk", directory, std::make_shared<ModelDisk>(500.0 * mib));
+  compare_drain("drain from /dev/shm", "/dev/shm",
+                scratch_origin(directory, drained_bytes, Blocks::written));
   compare_drain("drain within one device", directory,
                 scratch_origin(directory, drained_bytes, Blocks::written));
 }

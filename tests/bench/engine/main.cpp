@@ -1,5 +1,6 @@
 // Usage: bench_engine DIRECTORY [requests|drain|recovery]
-// Measures the block engine against the bare device, in files that it makes in DIRECTORY.
+// Measures the block engine against the bare device, in files that it makes in DIRECTORY, and one
+// of 1 GiB in /dev/shm.
 
 #include <fstream>
 
