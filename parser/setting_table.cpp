@@ -13,7 +13,7 @@ std::vector<Setting> engine_settings() {
   return {
     {"cache_device", fixed, path(ADACSH_AT(engine.device)), "The file or block device of the persistent cache"},
     {"metadata_device", fixed, path(ADACSH_AT(engine.metadata_device)), "Where its tables are, if not on the cache device"},
-    {"cache_offset", fixed, size(ADACSH_AT(engine.offset_bytes), 0, 1024 * tib), "Where the cache starts on its device; a multiple of 4K"},
+    {"cache_offset", fixed, size(ADACSH_AT(engine.offset_bytes), 0, 1024 * tib), "Where the cache starts on its device, in steps of 4K up to 16M, of 1M up to 4G, and then of 1G"},
     {"cache_medium", fixed, choice(ADACSH_AT(engine.medium), all_cache_media), "Read and write the cache device, or map it with libpmem2"},
     {"line_size", fixed, power_of_two(ADACSH_AT(engine.line_bytes), min_line_bytes, max_line_bytes), "The unit in which the cache device is allotted; auto is what it has, or 4K"},
     {"mode", live, choice(ADACSH_AT(tuning.engine.mode), mode_words()), "Write-through, write-back, write-around, write-only or pass-through"},

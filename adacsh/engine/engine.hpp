@@ -21,6 +21,7 @@ struct CacheDevices {
   CacheMedium medium = CacheMedium::ssd;
   /// What a blank cache is formatted with, and what any other must have.
   std::optional<std::uint32_t> line_bytes;
+  std::shared_ptr<Device> whole;  ///< Null, or the device of which `data` is the end.
 };
 
 struct VolumeDefinition {

@@ -14,6 +14,7 @@
 #include "adacsh/engine/cache/trust.hpp"
 #include "adacsh/engine/cache/upkeep.hpp"
 #include "adacsh/engine/cache/volume_device.hpp"
+#include "adacsh/engine/store/offsets.hpp"
 
 namespace adacsh {
 namespace {
@@ -44,7 +45,13 @@ Result<std::optional<engine::Layout>> layout_if_unused(const CacheDevices& devic
         (devices.metadata && !ADACSH_TRY(engine::is_blank(*devices.metadata)))) {
       return std::nullopt;
     }
-    return ADACSH_TRY(engine::plan_cache(devices, {}));
+    const engine::Layout layout = ADACSH_TRY(engine::plan_cache(devices, {}));
+    const auto others =
+        ADACSH_TRY(engine::caches_in_the_way(devices, layout, devices.data->size_bytes()));
+    if (others.empty()) return layout;
+    return fail(EEXIST, fmt::format("{} has a cache at another offset; give cache_offset={}, or "
+                                    "replace that cache with 'adacsh device format'",
+                                    others[0].device->name(), others[0].offset));
   }
   const engine::Layout& old = superblock->layout;
   if (devices.line_bytes.value_or(old.line_bytes) == old.line_bytes) return std::nullopt;

@@ -67,7 +67,7 @@ struct FormatOptions {
   bool discard = false;                     ///< Trim the data area.
 };
 
-/// Makes an empty cache, after `check_no_dirty_data`.
+/// Makes an empty cache, after `check_no_dirty_data` of every cache that it overwrites.
 Result<> format_cache(const CacheDevices& devices, FormatOptions options, const EngineHost& host);
 
 /// Zeroes the metadata and trims the data of a cache, after `check_no_dirty_data`.

@@ -6,6 +6,7 @@
 #include "adacsh/base/try.hpp"
 #include "adacsh/engine/cache/open.hpp"
 #include "adacsh/engine/offline.hpp"
+#include "adacsh/engine/store/offsets.hpp"
 
 namespace adacsh {
 namespace {
@@ -46,6 +47,23 @@ Result<std::optional<engine::Superblock>> find_superblock(const std::shared_ptr<
   return unknown_contents(superblock.error());
 }
 
+/// Left as they are, they could be started again, and would overwrite the new cache.
+Result<> erase_caches_in_the_way(const CacheDevices& devices, const engine::Layout& layout,
+                                 std::uint64_t size_bytes, const EngineHost& host) {
+  const auto neighbours = ADACSH_TRY(engine::caches_in_the_way(devices, layout, size_bytes));
+  for (const auto& [device, offset] : neighbours) {
+    const auto superblock = engine::read_superblock(*device);
+    const bool split = superblock && superblock->role == engine::Role::data;
+    const Result<> clean = check_cache_is_clean({device, split ? devices.metadata : nullptr}, host);
+    if (clean) continue;
+    return fail(clean.error().code, fmt::format("a cache at another offset is in the way, and is "
+                                                "reached with --set cache_offset={}: {}",
+                                                offset, clean.error().text));
+  }
+  for (const auto& neighbour : neighbours) ADACSH_TRY(engine::erase_superblocks(*neighbour.device));
+  return {};
+}
+
 }  // namespace
 
 Result<> check_no_dirty_data(const CacheDevices& devices, const EngineHost& host) {
@@ -65,12 +83,13 @@ bool is_part_of_cache(Device& device) {
 Result<> format_cache(const CacheDevices& devices, FormatOptions options, const EngineHost& host) {
   ADACSH_TRY(check_no_dirty_data(devices, host));
   const engine::Layout layout = ADACSH_TRY(engine::plan_cache(devices, options.size_bytes));
+  const std::uint64_t size_bytes = options.size_bytes.value_or(devices.data->size_bytes());
+  ADACSH_TRY(erase_caches_in_the_way(devices, layout, size_bytes, host));
   // Whatever was here before has its signature at one end.
   const std::uint64_t end = layout.data_end() * engine::block_bytes;
   const std::uint64_t margin = std::min(end, mib);
   ADACSH_TRY(engine::erase_superblocks(*devices.data));
-  for (const std::uint64_t offset :
-       {std::uint64_t{0}, options.size_bytes.value_or(devices.data->size_bytes()) - margin}) {
+  for (const std::uint64_t offset : {std::uint64_t{0}, size_bytes - margin}) {
     ADACSH_TRY(devices.data->zero(ByteOffset{offset}, margin, Zeroing::keep_allocated));
   }
   const auto progress = [&, start = std::chrono::steady_clock::now()](std::uint64_t done,

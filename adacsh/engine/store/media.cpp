@@ -137,8 +137,8 @@ Result<Root> Media::read_root(std::vector<std::string>& notes) {
   }
   if (newest) return *std::move(newest);
   return fail(EBADMSG, fmt::format("both roots of {} are damaged or unreadable, so its contents "
-                                   "are unknown; check the device, or give them up with 'adacsh "
-                                   "device abandon --force'",
+                                   "are unknown; check the device and cache_offset, or give them "
+                                   "up with 'adacsh device abandon --force'",
                                    metadata_->name()));
 }
 
