@@ -87,7 +87,6 @@ class FileDevice final : public Device {
   }
 
   Result<> flush() override {
-    if (file_.read_only) return {};
     const std::uint64_t begun_before = flushes_begun_;
     // The kernel reports a lost write to one flush only, so flushes take turns. One that began
     // while this call waited covers its writes too.
@@ -95,6 +94,8 @@ class FileDevice final : public Device {
     if (flush_error_ == 0 && flushes_begun_ == begun_before) {
       ++flushes_begun_;
       if (uninterrupted([&] { return ::fdatasync(file_.fd.get()); }) != 0) flush_error_ = errno;
+      // A reader flushes what earlier writers left. A read-only file system may have no flush.
+      if (file_.read_only && (flush_error_ == EINVAL || flush_error_ == EROFS)) flush_error_ = 0;
     }
     if (flush_error_ == 0) return {};
     return fail(flush_error_,

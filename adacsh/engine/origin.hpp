@@ -73,6 +73,9 @@ class Origin : public Device {
   /// `inspect`, by one thread at a time, and on a read-only origin only if that takes marks. Writes
   /// may overlap the call only while both the old and the new mark are in use.
   virtual Result<> store_mark(const Mark& mark) = 0;
+  /// Makes the mark that `inspect` gave survive a power cut, which it may not if a process was
+  /// killed while storing it. Call it before relying on that mark.
+  virtual Result<> flush_mark() { return {}; }
 };
 
 }  // namespace adacsh

@@ -20,8 +20,11 @@ Abilities as_opened(Abilities abilities, const Options& options) {
 Result<std::unique_ptr<Channel>> Channel::open(std::string name, Connector connect,
                                                const Options& options) {
   std::unique_ptr<Connection> first = ADACSH_TRY(connect({}));
+  // Even a mere reader flushes what an earlier process may have left.
+  const bool flush = first->abilities().flush && !first->abilities().read_only;
   auto channel =
       std::make_unique<Channel>(std::move(name), std::move(connect), std::move(first), options);
+  if (flush) ADACSH_TRY(channel->send_flush());
   ADACSH_TRY(channel->prepare());
   return channel;
 }
@@ -35,10 +38,8 @@ Channel::Channel(std::string name, Connector connect, std::unique_ptr<Connection
              options.patience.reconnect_time, options.on_news},
             std::move(first)) {}
 
-/// Flushes what an earlier process may have left, and gives the ledger blocks to know the export
-/// by.
+/// Gives the ledger blocks to know the export by.
 Result<> Channel::prepare() {
-  if (abilities_.flush && !abilities_.read_only) ADACSH_TRY(send_flush());
   const std::uint64_t block_bytes = ledger_.block_bytes();
   const std::uint64_t blocks = abilities_.size_bytes / block_bytes;
   if (blocks == 0) return {};

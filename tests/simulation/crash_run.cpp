@@ -57,6 +57,7 @@ class CrashRun {
       origin->overwrite(0, bytes);
       if (removed_ == RemovedFlush::origin)
         origin->skips_flush = [](std::uint64_t) { return true; };
+      origin->skips_flush_mark = removed_ == RemovedFlush::found_mark;
       site_.origins.push_back(origin);
       site_.models.emplace_back(sectors, version_);
     }
@@ -95,18 +96,23 @@ class CrashRun {
     for (SimDisk* disk : site_.disks()) {
       disk->before = [this, disk](const SimDisk::Request& request) -> Result<> {
         if (request.kind == SimDisk::Kind::read) return {};
-        if (!fault_) cut_power();
+        if (!fault_) {
+          ++power_cuts_;
+          recover_from(site_.after_power_cut(cuts_));
+        }
+        if (!fault_ && (request.kind == SimDisk::Kind::mark_flush || cuts_() % 16 == 0)) {
+          recover_from(site_.after_kill());
+        }
         if (disk != failing_ || good_writes_left_-- > 0) return {};
         return fail(EIO, "the disk has died");
       };
     }
   }
 
-  void cut_power() {
+  void recover_from(CrashSite crashed) {
     // With no dirty data, any cache may come next, or none.
     std::optional<std::size_t> cache = cuts_() % 8 == 0 ? cuts_() % 3 : cache_.value_or(2);
     if (cache == 2) cache.reset();
-    CrashSite crashed = site_.after_power_cut(cuts_);
     std::optional<CrashSite> again;
     std::uint64_t changes = 0;
     for (SimDisk* disk : crashed.disks()) {
@@ -119,7 +125,7 @@ class CrashRun {
     }
     Result<> result = crashed.recover_and_check(cache);
     if (result && again) result = again->recover_and_check(cache);
-    power_cuts_ += again ? 2 : 1;
+    if (again) ++power_cuts_;
     if (!result) fault_ = result.error();
   }
 
@@ -226,6 +232,8 @@ class CrashRun {
     if (choice < 45) {
       clock_->elapsed += Seconds{below(3) == 0 ? 200 : 1};
       engine_->run_timers();
+      if (!cache_ || failing_ != nullptr) return {};
+      for (SectorModel& model : site_.models) model.flushed();  // autocommit_time has passed.
       return {};
     }
     if (choice < 68) return retune();

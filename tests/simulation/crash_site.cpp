@@ -6,6 +6,19 @@
 #include "adacsh/base/try.hpp"
 
 namespace adacsh::test {
+namespace {
+
+CrashSite crashed_copy(CrashSite site, const auto& copy_disk) {
+  for (auto& [data, metadata] : site.caches) {
+    data = copy_disk(*data);
+    if (metadata) metadata = copy_disk(*metadata);
+  }
+  for (auto& origin : site.origins) origin = copy_disk(*origin);
+  for (SectorModel& model : site.models) model.crashed();
+  return site;
+}
+
+}  // namespace
 
 std::vector<SimDisk*> CrashSite::disks() const {
   std::vector<SimDisk*> all;
@@ -18,14 +31,11 @@ std::vector<SimDisk*> CrashSite::disks() const {
 }
 
 CrashSite CrashSite::after_power_cut(Random& random) const {
-  CrashSite after = *this;
-  for (auto& [data, metadata] : after.caches) {
-    data = data->after_power_cut(random);
-    if (metadata) metadata = metadata->after_power_cut(random);
-  }
-  for (auto& origin : after.origins) origin = origin->after_power_cut(random);
-  for (SectorModel& model : after.models) model.crashed();
-  return after;
+  return crashed_copy(*this, [&](const SimDisk& disk) { return disk.after_power_cut(random); });
+}
+
+CrashSite CrashSite::after_kill() const {
+  return crashed_copy(*this, [](const SimDisk& disk) { return disk.after_kill(); });
 }
 
 VolumeDefinition CrashSite::definition(std::size_t origin) const {

@@ -23,6 +23,7 @@ struct CrashSite {
 
   std::vector<SimDisk*> disks() const;
   CrashSite after_power_cut(Random& random) const;
+  CrashSite after_kill() const;
   VolumeDefinition definition(std::size_t origin) const;
 
   /// The cache that an origin's mark asks for.

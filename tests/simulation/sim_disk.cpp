@@ -28,7 +28,8 @@ Result<> SimDisk::begin(const Request& request) {
   if (request.bytes > size_bytes_ || request.offset > size_bytes_ - request.bytes) {
     return fail(EINVAL, "a request passes the end of " + name_);
   }
-  if (write_protected && request.kind != Kind::read && request.kind != Kind::flush) {
+  if (write_protected && request.kind != Kind::read && request.kind != Kind::flush &&
+      request.kind != Kind::mark_flush) {
     return fail(EROFS, name_ + " is read-only");
   }
   if (before) ADACSH_TRY(before(request));
@@ -78,8 +79,19 @@ Result<OriginState> SimDisk::inspect() {
 
 Result<> SimDisk::store_mark(const Mark& mark) {
   ADACSH_TRY(begin({Kind::mark}));
-  const std::scoped_lock lock(mutex_);
+  std::unique_lock lock(mutex_);
   mark_ = mark;
+  lock.unlock();
+  return settle_mark();
+}
+
+Result<> SimDisk::settle_mark() {
+  std::unique_lock lock(mutex_);
+  if (flushed_mark_ == mark_) return {};
+  lock.unlock();
+  ADACSH_TRY(begin({Kind::mark_flush}));
+  lock.lock();
+  flushed_mark_ = mark_;
   return {};
 }
 
@@ -91,7 +103,8 @@ std::shared_ptr<SimDisk> SimDisk::with_contents(std::vector<std::byte> contents)
   disk->sector = sector;
   disk->stamp = stamp;
   disk->skips_flush = skips_flush;
-  disk->mark_ = mark_;
+  disk->skips_flush_mark = skips_flush_mark;
+  disk->mark_ = disk->flushed_mark_ = mark_;
   return disk;
 }
 
@@ -122,7 +135,18 @@ std::shared_ptr<SimDisk> SimDisk::after_power_cut(Random& random) const {
       at += length;
     }
   }
-  return with_contents(std::move(image));
+  auto disk = with_contents(std::move(image));
+  if (random() % 2 == 0) disk->mark_ = disk->flushed_mark_ = flushed_mark_;
+  return disk;
+}
+
+std::shared_ptr<SimDisk> SimDisk::after_kill() const {
+  const std::scoped_lock lock(mutex_);
+  auto disk = with_contents(copy_of(current_));
+  disk->unflushed_ = unflushed_;
+  disk->replaced_ = replaced_;
+  disk->flushed_mark_ = flushed_mark_;
+  return disk;
 }
 
 std::shared_ptr<SimDisk> SimDisk::clone(std::uint64_t size_bytes) const {
@@ -138,6 +162,7 @@ void SimDisk::lose_unflushed() {
     lay_over(current_, replaced_[n].offset, replaced_[n].bytes);
   unflushed_.clear();
   replaced_.clear();
+  mark_ = flushed_mark_;
 }
 
 void SimDisk::overwrite(std::uint64_t offset, std::span<const std::byte> from) {

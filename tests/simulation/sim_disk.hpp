@@ -14,10 +14,11 @@ namespace adacsh::test {
 using Random = std::mt19937_64;
 
 /// A disk in memory whose unflushed writes a power cut loses, tears and reorders. It is an origin
-/// too, whose mark is atomic. Thread-safe; set its public members at rest.
+/// too, whose mark is atomic, and may be lost until it is flushed. Thread-safe; set its public
+/// members at rest.
 class SimDisk final : public Origin {
  public:
-  enum class Kind : std::uint8_t { read, write, trim, flush, mark };
+  enum class Kind : std::uint8_t { read, write, trim, flush, mark, mark_flush };
   struct Request {
     Kind kind;
     std::uint64_t offset = 0;
@@ -28,6 +29,7 @@ class SimDisk final : public Origin {
   std::function<Result<>(const Request&)> before;
   /// Says whether a flush after a write at this offset is to do nothing.
   std::function<bool(std::uint64_t last_offset)> skips_flush;
+  bool skips_flush_mark = false;
   std::uint32_t atomic_bytes = 512;  ///< A write tears at multiples of it.
   std::uint32_t sector = 512;
   bool write_protected = false;
@@ -46,9 +48,12 @@ class SimDisk final : public Origin {
   Result<> flush() override;
   Result<OriginState> inspect() override;
   Result<> store_mark(const Mark& mark) override;
+  Result<> flush_mark() override { return skips_flush_mark ? Result<>{} : settle_mark(); }
 
   /// Another disk, as this one might be after a power cut now.
   std::shared_ptr<SimDisk> after_power_cut(Random& random) const;
+  /// Another disk, on which what is unflushed here still is.
+  std::shared_ptr<SimDisk> after_kill() const;
   /// Another disk, with every write so far, and with its size changed if `size_bytes` is not 0.
   std::shared_ptr<SimDisk> clone(std::uint64_t size_bytes = 0) const;
   void lose_unflushed();
@@ -68,6 +73,7 @@ class SimDisk final : public Origin {
   };
 
   Result<> begin(const Request& request);
+  Result<> settle_mark();
   void put(std::uint64_t offset, std::vector<std::byte> bytes);
   std::shared_ptr<SimDisk> with_contents(std::vector<std::byte> contents) const;
 
@@ -77,7 +83,7 @@ class SimDisk final : public Origin {
   std::vector<std::byte> current_;
   /// What each unflushed write put there, and what it replaced.
   std::vector<Unflushed> unflushed_, replaced_;
-  Mark mark_;
+  Mark mark_, flushed_mark_;
   bool logging_ = false;
   std::vector<Request> log_;
 };

@@ -116,6 +116,7 @@ Result<> adopt(Cache& cache, std::span<Backing* const> backings) {
   std::vector<Adoption> adoptions;
   for (Backing* backing : backings) adoptions.push_back(ADACSH_TRY(examine(cache, *backing)));
   ADACSH_TRY(check_together(cache, adoptions, at_start));
+  for (Backing* backing : backings) ADACSH_TRY(backing->origin().flush_mark());
   if (at_start) ADACSH_TRY(start_cache(cache));
   ADACSH_TRY(check_room_in_root(cache, adoptions));
   // What an earlier user left unflushed must not be copied as clean.

@@ -155,8 +155,8 @@ Result<> go_without_cache(Backing& backing, const EngineHost& host) {
   Origin& origin = backing.origin();
   const Mark mark = ADACSH_TRY(origin.inspect()).mark;
   ADACSH_TRY(check_complete(backing, mark, host));
-  if (mark.holding == Holding::nothing || origin.read_only()) return {};
-  ADACSH_TRY(origin.store_mark({.token = random_token()}));
+  const bool stays = mark.holding == Holding::nothing || origin.read_only();
+  ADACSH_TRY(stays ? origin.flush_mark() : origin.store_mark({.token = random_token()}));
   if (may_be_dirty(mark.holding) && host.on_event) host.on_event(forced_event(backing, mark));
   return {};
 }

@@ -2,6 +2,7 @@
 
 #include <cerrno>
 #include <map>
+#include <system_error>
 
 #include "adacsh/base/aligned_buffer.hpp"
 #include "adacsh/base/thread.hpp"
@@ -87,7 +88,13 @@ class Batch {
             ? std::min({blocks_in_flight_ / longest_run_, runs_.size(), max_writers})
             : 1;
     std::vector<std::jthread> helpers;
-    for (std::uint64_t n = 1; n < writers; ++n) helpers.push_back(start_thread(work));
+    for (std::uint64_t n = 1; n < writers; ++n) {
+      try {
+        helpers.push_back(start_thread(work));
+      } catch (const std::system_error&) {
+        break;  // Fewer writers are only slower.
+      }
+    }
     work();
   }
 

@@ -68,7 +68,9 @@ Result<> abandon_unseen(const CacheDevices& devices, const OriginChoice& origins
 
 Result<> release_origin(Origin& origin, std::optional<CacheId> cache) {
   const Mark mark = ADACSH_TRY(origin.inspect()).mark;
-  if (mark.holding == Holding::nothing || mark.cache != cache.value_or(mark.cache)) return {};
+  if (mark.holding == Holding::nothing || mark.cache != cache.value_or(mark.cache)) {
+    return origin.flush_mark();
+  }
   return origin.store_mark({.token = engine::random_token()});
 }
 

@@ -65,9 +65,13 @@ class FileOrigin final : public DeviceOrigin {
     record_.mark = mark;
     watching_ = mark.in_use;
     ADACSH_TRY(save());
-    if (in_attribute_ && ::fsync(fd_.get()) != 0)
-      return fail_system(errno, "cannot flush " + name());
-    return {};
+    return in_attribute_ ? flush_attribute() : Result<>{};
+  }
+
+  Result<> flush_mark() override {
+    const std::scoped_lock lock(mutex_);
+    if (record_.mark == Mark{}) return {};
+    return in_attribute_ ? flush_attribute() : flush_name(side_file_of(location()));
   }
 
   Result<> flush() override {
@@ -96,6 +100,11 @@ class FileOrigin final : public DeviceOrigin {
     if (now + lease / 2 <= record_.writing_until) return;
     record_.writing_until = now + lease;
     std::ignore = save();
+  }
+
+  Result<> flush_attribute() const {
+    if (flush_whole(fd_)) return {};
+    return fail_system(errno, "cannot flush " + name());
   }
 
   Result<Look> look() const {

@@ -83,9 +83,18 @@ Result<> save_origin_record(const std::filesystem::path& path, const OriginRecor
   if (moved.bytes != text.size()) return refuse(moved.error != 0 ? moved.error : EIO);
   if (::fsync(fd.get()) != 0 || ::rename(temporary.c_str(), path.c_str()) != 0)
     return refuse(errno);
+  return flush_name(path);
+}
+
+Result<> flush_name(const std::filesystem::path& path) {
+  if (::access(path.c_str(), F_OK) != 0) return {};
   const UniqueFd directory(::open(path.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-  if (!directory || (::fsync(directory.get()) != 0 && errno != EINVAL)) return refuse(errno);
-  return {};
+  if (directory && flush_whole(directory)) return {};
+  return fail_system(errno, "cannot flush the directory of " + printable(path.native()));
+}
+
+bool flush_whole(const UniqueFd& fd) {
+  return ::fsync(fd.get()) == 0 || errno == EINVAL || errno == EROFS;
 }
 
 }  // namespace adacsh::engine

@@ -8,6 +8,7 @@
 #include <optional>
 #include <string>
 
+#include "adacsh/base/unique_fd.hpp"
 #include "adacsh/engine/origin.hpp"
 
 namespace adacsh::engine {
@@ -40,6 +41,11 @@ std::filesystem::path state_file_of(std::string_view identity);
 Result<std::optional<OriginRecord>> load_origin_record(const std::filesystem::path& path);
 /// Replaces the file atomically and durably.
 Result<> save_origin_record(const std::filesystem::path& path, const OriginRecord& record);
+/// Flushes the directory of `path`, if that exists. It completes a save that was cut short after it
+/// had replaced the file.
+Result<> flush_name(const std::filesystem::path& path);
+/// Flushes a file with its attributes, if its file system has flushes. False: see errno.
+bool flush_whole(const UniqueFd& fd);
 
 /// As `sampled_origin`, and it also notices writes that the kernel has counted since a stop.
 std::shared_ptr<Origin> block_device_origin(std::shared_ptr<Device> device, dev_t number,

@@ -16,6 +16,16 @@ namespace adacsh {
 namespace engine {
 namespace {
 
+/// Durably. A failure to make one shows when a file is written there.
+Result<> make_directories(const std::filesystem::path& given) {
+  std::error_code error;
+  const std::filesystem::path path = std::filesystem::absolute(given, error);
+  if (std::filesystem::exists(path, error) || !path.has_relative_path()) return {};
+  ADACSH_TRY(make_directories(path.parent_path()));
+  std::filesystem::create_directory(path, error);
+  return flush_name(path);
+}
+
 class SampledOrigin final : public DeviceOrigin {
  public:
   SampledOrigin(std::shared_ptr<Device> device, std::string identity, std::string location,
@@ -43,10 +53,11 @@ class SampledOrigin final : public DeviceOrigin {
     record_.writing_until = mark.in_use ? UINT64_MAX : 0;
     record_.home = writes();
     if (!mark.in_use) record_.look = ADACSH_TRY(sample());
-    std::error_code shown_by_the_write;
-    std::filesystem::create_directories(file_.parent_path(), shown_by_the_write);
+    ADACSH_TRY(make_directories(file_.parent_path()));
     return save_origin_record(file_, record_);
   }
+
+  Result<> flush_mark() override { return flush_name(file_); }
 
  private:
   std::string writes() const { return number_ ? block_device_writes(*number_) : "-"; }

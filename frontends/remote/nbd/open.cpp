@@ -134,6 +134,7 @@ class NbdOrigin final : public engine::DeviceOrigin {
   bool takes_marks_read_only() const override { return true; }
   Result<OriginState> inspect() override { return sampled_.inspect(); }
   Result<> store_mark(const Mark& mark) override { return sampled_.store_mark(mark); }
+  Result<> flush_mark() override { return sampled_.flush_mark(); }
 
  private:
   Origin& sampled_;

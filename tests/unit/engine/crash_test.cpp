@@ -10,7 +10,8 @@ namespace {
 #ifdef NDEBUG
 constexpr std::uint64_t usual_power_cuts = 20'000;
 constexpr std::array removable_flushes{RemovedFlush::origin, RemovedFlush::journal,
-                                       RemovedFlush::table, RemovedFlush::root};
+                                       RemovedFlush::table, RemovedFlush::root,
+                                       RemovedFlush::found_mark};
 #else
 constexpr std::uint64_t usual_power_cuts = 300;
 // The others take thousands of cuts to show.

@@ -7,10 +7,12 @@
 #include "adacsh/device/pmem_device.hpp"
 #include "adacsh/engine/cache_devices.hpp"
 #include "adacsh/engine/local_origin.hpp"
+#include "adacsh/engine/offline.hpp"
 #include "adacsh/engine/origins/identity.hpp"
 #include "adacsh/engine/origins/origin_record.hpp"
 #include "rig.hpp"
 #include "tests/support/forked.hpp"
+#include "tests/support/refused_call.hpp"
 #include "tests/support/temp_dir.hpp"
 
 namespace adacsh::test {
@@ -80,6 +82,85 @@ TEST_CASE("a cache lives in a file from an offset, with or without libpmem2") {
     check_cache_at({.device = path, .offset_bytes = head.size(), .medium = medium});
     CHECK(read_whole_file(path).starts_with(head + "ADACSHBC"));
     must_fail(open_cache_devices({.device = path, .offset_bytes = 512, .medium = medium}));
+  }
+}
+
+TEST_CASE("a format finds a cache at any other offset, and overwrites it only if it is clean") {
+  for (const auto& [old_offset, new_offset] : {std::pair{0 * mib, 64 * kib},
+                                               {mib + block, 0},
+                                               {18 * mib, 17 * mib},
+                                               {17 * mib, 18 * mib}}) {
+    CAPTURE(old_offset);
+    const TempDir dir;
+    const std::string path = dir.write("cache", "");
+    fs::resize_file(path, 22 * mib);
+    const auto at = [&](std::uint64_t offset) {
+      return must(open_cache_devices({.device = path, .offset_bytes = offset}));
+    };
+    const auto origin = std::make_shared<SimDisk>("origin", mib);
+    const auto open = [&](const CacheDevices& devices, const std::shared_ptr<Origin>& of) {
+      return Engine::open({.mode = EngineMode::wb}, {.threads = false}, {{"one", of}}, devices);
+    };
+    must(format_cache(at(old_offset), {.size_bytes = 2 * mib}, {}));
+    {
+      const auto engine = must(open(at(old_offset), origin));
+      must(engine->volume(VolumeNumber{1})->write(ByteOffset{0}, filled(block, 1)));
+      must(engine->stop(DirtyData::keep));
+    }
+    const std::string hint = "cache_offset=" + std::to_string(old_offset);
+    const Error refusal = must_fail(format_cache(at(new_offset), {}, {.force = true}));
+    CHECK((refusal.text.contains(hint) && refusal.text.contains("4 KiB of dirty data")));
+    must_fail(open(at(new_offset), std::make_shared<SimDisk>("other", mib)));
+    must(format_cache(at(21 * mib), {}, {}));
+
+    must(must(open(at(old_offset), origin))->stop(DirtyData::drain));
+    CHECK(origin->contents()[0] == std::byte{1});
+    must(format_cache(at(new_offset), {}, {}));
+    CHECK_FALSE(is_part_of_cache(*at(old_offset).data));
+    CHECK(must_fail(open_cache_devices({.device = path, .offset_bytes = 16 * mib + block}))
+              .text.contains("above 16M"));
+  }
+}
+
+TEST_CASE("a format does not take the second superblock for a cache at another offset") {
+  const EngineRig rig("mode=wb");
+  rig.stop(DirtyData::drain);
+  rig.cache->overwrite(0, filled(block, 0));
+  must(format_cache({rig.cache}, {}, {}));
+}
+
+TEST_CASE("a drain goes on when no thread can be started") {
+  in_fork([] {
+    EngineRig rig("mode=wb");
+    rig.host.threads = true;
+    rig.open();
+    for (const std::uint64_t first : {0, 10, 20}) rig.write(first, 1, 1);
+    if (!refuse_call(SYS_clone3, EAGAIN) || !refuse_call(SYS_clone, EAGAIN)) return;
+    must(rig.engine->drain());
+    for (const std::uint64_t first : {0, 10, 20}) CHECK(rig.origin_has(first, 1, 1));
+  });
+}
+
+TEST_CASE("what an earlier process left unflushed is flushed at a start, even by a reader") {
+  for (const int call : {SYS_fdatasync, SYS_fsync}) {
+    for (const bool side_file : {false, true}) {
+      const TempDir dir;
+      const std::string path = dir.write("origin", std::string(8192, '\0'));
+      if (side_file) must(engine::save_origin_record(path + ".adacsh", {"x", "x"}));
+      {
+        const auto writer = origin_at(path);
+        must(writer->inspect());
+        must(writer->store_mark({.token = 1}));
+      }
+      in_fork([&] {
+        if (!refuse_call(call, EIO)) return;
+        const auto reader =
+            must(local_origin(must(open_file_device(path, {.read_only = true})), path));
+        const CacheDevices cache{std::make_shared<SimDisk>("cache", mib)};
+        CHECK(must_fail(Engine::open({}, {.threads = false}, {{"one", reader}}, cache))
+                  .text.contains("cannot flush"));
+      });
+    }
   }
 }
 

@@ -200,6 +200,29 @@ TEST_CASE("abandoning one volume does not hide damage to the dirty data of anoth
   must(abandon_dirty_data({rig.cache}, second, rig.host));
 }
 
+TEST_CASE("a mark that a kill left unflushed is flushed before a start relies on it") {
+  for (const bool with_cache : {false, true}) {
+    EngineRig rig("mode=wb");
+    rig.write(0, 1, 1);
+    rig.flush();
+    if (!with_cache) must(rig.engine->drain());
+    rig.origin->before = failing(Kind::mark_flush);
+    must_fail(with_cache ? rig.engine->stop(DirtyData::keep)
+                         : rig.engine->detach(DirtyData::drain));
+    const Mark found = rig.origin->mark();
+    // The next start gets as far as its own mark.
+    rig.origin->before = failing(Kind::mark);
+    const auto cache = std::exchange(rig.cache, with_cache ? rig.cache : nullptr);
+    CHECK(rig.try_open().has_value() == !with_cache);
+    rig.cut_power();
+    CHECK(rig.origin->mark() == found);
+    rig.origin->before = {};
+    rig.cache = cache;
+    rig.open();
+    CHECK(rig.reads(0, 1, 1));
+  }
+}
+
 TEST_CASE("a raw disk that is cached read-only stays warm until it is written without the cache") {
   const TempDir dir;
   in_fork([&] {

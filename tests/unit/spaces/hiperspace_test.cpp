@@ -2,9 +2,9 @@
 
 #include "adacsh/base/units.hpp"
 #include "area_checks.hpp"
-#include "refused_call.hpp"
 #include "tests/support/check.hpp"
 #include "tests/support/forked.hpp"
+#include "tests/support/refused_call.hpp"
 #include "tests/support/temp_dir.hpp"
 
 namespace adacsh::test {

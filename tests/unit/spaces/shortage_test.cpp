@@ -8,10 +8,10 @@
 #include "adacsh/base/kernel_file.hpp"
 #include "adacsh/cache/settings.hpp"
 #include "area_checks.hpp"
-#include "refused_call.hpp"
 #include "tests/support/check.hpp"
 #include "tests/support/forked.hpp"
 #include "tests/support/loop_device.hpp"
+#include "tests/support/refused_call.hpp"
 #include "tests/support/temp_dir.hpp"
 
 namespace adacsh::test {

@@ -55,6 +55,15 @@ struct ChannelRig {
   remote::RemoteDevice device;
 };
 
+TEST_CASE("a reader flushes what an earlier process left on a server that takes writes") {
+  for (const bool writable : {true, false}) {
+    SimulatedServer server(able_server(mib));
+    server.abilities.read_only = !writable;
+    must(remote::Channel::open("far", server.connector(), {.read_only = true}));
+    CHECK(server.flushes == (writable ? 1 : 0));
+  }
+}
+
 /// Works on every `threads`-th run of 12 KiB, so that threads share the server's larger blocks.
 void work_against_model(Device& device, std::span<std::byte> model, unsigned thread,
                         unsigned threads, std::uint32_t seed) {
