@@ -85,6 +85,9 @@ Result<std::unique_ptr<Engine>> Engine::open(EngineTuning tuning, EngineHost hos
       ADACSH_TRY(engine::go_without_cache(*backing, state->host));
     }
   }
+  // The user cannot have known what a later volume or cache would lose.
+  state->host.force = false;
+  if (const auto attached = state->cache()) attached->host.force = false;
   state->report_ignored_rules({}, state->tuning());
   return std::unique_ptr<Engine>(new Engine(std::move(state)));
 }

@@ -58,6 +58,7 @@ struct EngineHost {
   /// Whether the engine has threads of its own. Without them, call `run_timers`.
   bool threads = true;
   /// Use an origin although another cache may hold its dirty data, which is then never trusted.
+  /// An engine applies it only to the origins that it is opened with, and only then.
   bool force = false;
   /// The RAM that a cache's tables may take. None: what the system has available.
   std::optional<std::uint64_t> memory_limit_bytes;

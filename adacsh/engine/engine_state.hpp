@@ -16,7 +16,7 @@ struct Engine::State {
   State(EngineHost given_host, EngineTuning tuning)
       : host(std::move(given_host)), tuning_(std::move(tuning)) {}
 
-  const EngineHost host;
+  EngineHost host;  ///< Unchanged once the engine is open.
 
   // From any thread.
   /// For a call that changes the cache or the set of volumes. Fails once the engine has stopped.

@@ -86,8 +86,8 @@ Result<std::string> drain_cache(const CacheDevices& devices, const OriginChoice&
                                 const EngineHost& host, const std::stop_token& stop = {});
 
 /// Makes the cache forget volumes, dirty data included, and returns them as they were. With
-/// `host.force`, a cache that cannot be read is erased, the given origins are released from it, and
-/// the result is none.
+/// `host.force` and a cache that cannot be read, the result is none: the given origins are released
+/// from that cache, or if there are none it is erased.
 Result<std::optional<std::vector<VolumeReport>>> abandon_dirty_data(const CacheDevices& devices,
                                                                     const OriginChoice& origins,
                                                                     const EngineHost& host);

@@ -95,15 +95,23 @@ class DeviceTask {
   Result<Exit> abandon() {
     const OriginChoice choice = ADACSH_TRY(origins(false));
     const Result<CacheDevices> devices = open(false);
-    if (!devices && devices.error().code != EBUSY && arguments_.force && !choice.given.empty()) {
+    const bool releasing = arguments_.force && !choice.given.empty();
+    if (!devices && devices.error().code == ENOENT && !releasing) {
+      return fail(ENOENT,
+                  "the cache is not there; check its paths, or if it is gone for good, let "
+                  "each origin go on without it with --volume ORIGIN --force");
+    }
+    if (!devices && devices.error().code != EBUSY && releasing) {
       for (const auto& origin : choice.given) ADACSH_TRY(release_origin(*origin, std::nullopt));
       return say(
           "the cache cannot be opened, so what was lost is unknown; the origins go on without it");
     }
     if (!devices) return std::unexpected(devices.error());
     const auto volumes = ADACSH_TRY(abandon_dirty_data(*devices, choice, host_));
-    if (!volumes)
-      return say("the cache cannot be read, so what was lost is unknown; it is a cache no more");
+    if (!volumes) {
+      return say(fmt::format("the cache cannot be read, so what was lost is unknown; {}",
+                             releasing ? "the origins go on without it" : "it is a cache no more"));
+    }
     std::uint64_t blocks = 0;
     for (const VolumeReport& volume : *volumes) {
       blocks += volume.held.dirty_blocks;
@@ -182,7 +190,7 @@ constexpr auto device_actions = std::to_array<DeviceAction>({
     {"drain", "Write dirty data to the origins; safe to interrupt", "cache.img --volume disk.img", &DeviceTask::drain,
      "Drain only this origin (default: all, where they were last seen)", "Go on past damaged metadata, or over an origin that has changed"},
     {"abandon", "Discard dirty data, and name its ranges", "cache.img --volume disk.img", &DeviceTask::abandon,
-     "Only that of this origin (default: all)", "Give up a cache that cannot be read"},
+     "Only that of this origin (default: all)", "Give up a cache that is gone or cannot be read"},
     {"wipe", "Erase a cache that has no dirty data", "cache.img", &DeviceTask::wipe, "", ""},
 });
 // clang-format on

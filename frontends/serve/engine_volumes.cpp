@@ -20,9 +20,9 @@ Result<VolumeDefinition> EngineVolumes::define(VolumeSpec volume) {
   }
   volume.read_only |= options_.read_only;
   const std::stop_source& taken = taken_[volume.name] = std::stop_source();
-  std::shared_ptr<Origin> origin =
-      ADACSH_TRY(open_origin(volume, supervisor_.settings(), options_.session.force,
-                             remote::news_to(supervisor_.journal(), taken)));
+  const bool force = options_.session.force && !service_;  // Only at the start.
+  std::shared_ptr<Origin> origin = ADACSH_TRY(open_origin(
+      volume, supervisor_.settings(), force, remote::news_to(supervisor_.journal(), taken)));
   if (warm_ != nullptr) warm_->watch(volume.name, origin);
   return VolumeDefinition{volume.name, std::move(origin), volume.number};
 }

@@ -14,9 +14,11 @@ namespace {
 
 EngineEvent forced_event(const Backing& backing, const Mark& mark) {
   return {EngineEventKind::forced,
-          fmt::format("{} is used without the dirty data that cache {} may hold of it; that cache "
-                      "is not trusted with it again",
-                      backing.origin().name(), printable(mark.cache_name))};
+          fmt::format("{} is used without the dirty data that cache {} may hold of it; {}",
+                      backing.origin().name(), printable(mark.cache_name),
+                      backing.origin().read_only()
+                          ? "as it is only read, that data can still be drained"
+                          : "that cache is not trusted with it again")};
 }
 
 CachedVolume* find_by_identity(Cache& cache, const std::string& identity) {
@@ -53,20 +55,22 @@ Result<> examine_contents(Adoption& adoption) {
   const std::uint64_t dirty_bytes = cache.held_by(volume).dirty_blocks * block_bytes;
   if (size < old_size && dirty_bytes > 0 &&
       (!cache.host.force || dirty_ranges(volume).back().last >= size)) {
-    return fail(EINVAL, fmt::format("{} has shrunk from {} to {} bytes while cache {} holds {} of "
-                                    "dirty data for it; restore its size and use --force, or give "
-                                    "that data up with 'adacsh device abandon'",
-                                    name, old_size, size, cache.name(), format_bytes(dirty_bytes)));
+    return fail(EINVAL,
+                fmt::format("{} has shrunk from {} to {} bytes while cache {} holds {} of "
+                            "dirty data for it; restore its size and start with --force, or give "
+                            "that data up with 'adacsh device abandon'",
+                            name, old_size, size, cache.name(), format_bytes(dirty_bytes)));
   }
   if (size < old_size) {
     drop_copies(adoption, fmt::format("has shrunk from {} to {} bytes", old_size, size));
   } else if (adoption.state.stamp != volume.record.stamp) {
     const bool excused = size > old_size || adoption.state.change_uncertain || cache.host.force;
     if (dirty_bytes > 0 && !excused) {
-      return fail(ESTALE, fmt::format("{} was changed while cache {} held {} of dirty data for it; "
-                                      "to lay that data over the changes use --force, to keep the "
-                                      "origin as it is 'adacsh device abandon'",
-                                      name, cache.name(), format_bytes(dirty_bytes)));
+      return fail(ESTALE,
+                  fmt::format("{} was changed while cache {} held {} of dirty data for it; "
+                              "to lay that data over the changes, start or drain with --force; to "
+                              "keep the origin as it is, run 'adacsh device abandon'",
+                              name, cache.name(), format_bytes(dirty_bytes)));
     }
     drop_copies(adoption, size > old_size ? "has grown" : "may have changed behind the cache");
   } else if (adoption.state.mark.holding == Holding::only_dirty) {
@@ -82,7 +86,7 @@ Result<> check_complete(const Backing& backing, const Mark& mark, const EngineHo
   return fail(ESTALE,
               fmt::format("{0} is not complete: cache {1} may hold dirty data for it. Give that "
                           "cache with --cache-device, or run 'adacsh device drain {1}'; if it is "
-                          "gone for good, --force goes on without its data",
+                          "gone for good, a start with --force goes on without its data",
                           backing.origin().name(), printable(mark.cache_name)));
 }
 
@@ -116,10 +120,18 @@ Result<Adoption> examine(Cache& cache, Backing& backing) {
                                     cache.name(), backing.origin().name()));
   }
   if (ours && may_be_dirty(mark.holding) && !cache.host.force) {
+    return fail(
+        ESTALE,
+        fmt::format("{} is not complete, and cache {} no longer has its dirty data: "
+                    "that was abandoned, or one of the two is an old copy; a start with --force "
+                    "goes on without it",
+                    backing.origin().name(), cache.name()));
+  }
+  if (may_be_dirty(mark.holding) && mark.cache_name == cache.name() && !cache.host.force) {
     return fail(ESTALE,
-                fmt::format("{} is not complete, and cache {} no longer has its dirty data: "
-                            "that was abandoned, or one of the two is an old copy; --force "
-                            "goes on without it",
+                fmt::format("{} is not complete: its dirty data may be in the cache that used to "
+                            "be at {}, and another is there now. Give the old one by its new name; "
+                            "if it is gone for good, a start with --force goes on without its data",
                             backing.origin().name(), cache.name()));
   }
   ADACSH_TRY(check_complete(backing, mark, cache.host));

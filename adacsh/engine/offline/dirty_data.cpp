@@ -55,6 +55,8 @@ Result<> abandon_unseen(const CacheDevices& devices, const OriginChoice& origins
   std::optional<CacheId> id;
   if (superblock) id = superblock->layout.id;
   for (const auto& origin : origins.given) ADACSH_TRY(release_origin(*origin, id));
+  // It may be readable again, with the dirty data of other origins.
+  if (!origins.given.empty()) return {};
   for (const auto& device : {devices.data, devices.metadata}) {
     if (!device) continue;
     const auto found = engine::read_superblock(*device);

@@ -155,6 +155,16 @@ TEST_CASE("after a forced start without it, a cache can only be abandoned") {
   CHECK_FALSE(image.origin_has_it());
 }
 
+TEST_CASE("an origin whose cache is gone is released by name and by force") {
+  if (!has_programs({"qemu-io"})) return;
+  const CachedImage image;
+  image.kill_with_dirty_data();
+  std::filesystem::remove(image.cache);
+  check_refused(run_adacsh({"device", "abandon", image.cache}), "--volume ORIGIN --force");
+  must_run(adacsh_command({"device", "abandon", image.cache, "--volume", image.origin, "--force"}));
+  Server({"--volume", image.origin}).stop();
+}
+
 TEST_CASE("the operator switches modes, drains, and replaces the cache under a served volume") {
   if (!has_programs({"qemu-io"})) return;
   const CachedImage image;

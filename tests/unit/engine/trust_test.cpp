@@ -27,6 +27,9 @@ TEST_CASE("an origin is refused without the cache that holds its dirty data") {
   CHECK(rig.refusal().contains("is not complete"));
   must(format_cache({rig.cache}, {}, {}));
   CHECK(rig.refusal().contains("is not complete"));
+  rig.cache = std::make_shared<SimDisk>("cache", mib);
+  must(format_cache({rig.cache}, {}, {}));
+  CHECK(rig.refusal().contains("used to be at cache"));
   rig.cache = cache;
   rig.open();
   CHECK(rig.reads(10, 1, 2));
@@ -49,6 +52,43 @@ TEST_CASE("once an origin was forced on without its cache, that is not trusted a
   CHECK(abandoned.at(0).dirty == std::vector<ByteRange>{{40'960, 45'055}});
   rig.open();
   CHECK(rig.reads(0, 11, 3));
+}
+
+TEST_CASE("force does not reach a volume or a cache that comes after the start") {
+  for (const bool with_cache : {false, true}) {
+    const StoppedRig other(true);
+    EngineRig rig("mode=wb");
+    rig.origin = std::make_shared<SimDisk>("plain", mib);
+    if (!with_cache) rig.cache.reset();
+    rig.host.force = true;
+    rig.open();
+    CHECK(must_fail(rig.engine->add_volume({"two", other.origin})).code == ESTALE);
+    CHECK(other.origin->mark().holding == Holding::dirty);
+  }
+  // A read-only origin keeps its mark when it is forced.
+  StoppedRig rig(true);
+  rig.cache.reset();
+  rig.origin->write_protected = rig.host.force = true;
+  rig.open();
+  CHECK(must_fail(rig.engine->attach({std::make_shared<SimDisk>("blank", mib)})).code == ESTALE);
+}
+
+TEST_CASE("a read-only origin that is forced on is warned of, and can still be drained") {
+  for (const bool other_cache : {false, true}) {
+    StoppedRig rig(true);
+    const auto cache =
+        std::exchange(rig.cache, other_cache ? std::make_shared<SimDisk>("other", mib) : nullptr);
+    rig.origin->write_protected = rig.host.force = true;
+    rig.open();
+    CHECK(rig.told(EngineEventKind::forced, "can still be drained"));
+    CHECK(rig.reads(10, 1, 0));
+    rig.stop(DirtyData::drain);
+
+    rig.origin->write_protected = rig.host.force = false;
+    must(drain_cache({cache}, rig.last_seen(), rig.host));
+    rig.open();
+    CHECK(rig.reads(10, 1, 2));
+  }
 }
 
 TEST_CASE("clean lines are dropped if the origin was used without the cache") {
@@ -163,6 +203,28 @@ TEST_CASE("only abandon discards dirty data: not format, wipe or a forced start"
   CHECK(must(inspect_cache({rig.cache}, Inspection::data_too, rig.host)).held ==
         Occupancy{11, 0, 11, 0});
   must(wipe_cache({rig.cache}, rig.host));
+  CHECK_FALSE(is_part_of_cache(*rig.cache));
+}
+
+TEST_CASE("a cache that cannot be read is erased by force, unless only one origin is given up") {
+  EngineRig rig("mode=wb");
+  rig.cache = std::make_shared<SimDisk>("data", mib);
+  rig.metadata = std::make_shared<SimDisk>("metadata", 64 * kib);
+  rig.second_origin = std::make_shared<SimDisk>("second", mib);
+  rig.open();
+  rig.write(0, 1, 1);
+  must(rig.engine->volume(VolumeNumber{2})->write(ByteOffset{0}, filled(block, 2)));
+  rig.stop(DirtyData::keep);
+
+  const CacheDevices without_tables{rig.cache};
+  const OriginChoice second{.given = {rig.second_origin}};
+  must_fail(abandon_dirty_data(without_tables, second, {}));
+  CHECK_FALSE(must(abandon_dirty_data(without_tables, second, {.force = true})).has_value());
+  CHECK(rig.second_origin->mark().holding == Holding::nothing);
+  must(drain_cache({rig.cache, rig.metadata}, {.given = {rig.origin}}, rig.host));
+  CHECK(rig.origin_has(0, 1, 1));
+
+  CHECK_FALSE(must(abandon_dirty_data(without_tables, {}, {.force = true})).has_value());
   CHECK_FALSE(is_part_of_cache(*rig.cache));
 }
 
