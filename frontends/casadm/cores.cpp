@@ -5,6 +5,7 @@
 #include "adacsh/base/try.hpp"
 #include "frontends/casadm/actions.hpp"
 #include "frontends/casadm/instance.hpp"
+#include "frontends/casadm/saved_settings.hpp"
 
 namespace adacsh::casadm {
 namespace {
@@ -25,6 +26,13 @@ Result<RunningCache> open_serving_cache(const Arguments& arguments) {
   return fail(ENOTSUP, fmt::format("the cores of cache {} are a database's data sets, which are "
                                    "fixed; only 'adacsh serve' adds and removes cores",
                                    cache.id));
+}
+
+/// So that the next core with this id does not inherit them.
+Result<> forget_core_settings(const RunningCache& cache, std::uint64_t core_id) {
+  ADACSH_TRY(cache.order(fmt::format("CSET volume_cutoff={}:default", core_id)));
+  save_settings(cache);
+  return {};
 }
 
 }  // namespace
@@ -54,12 +62,12 @@ Output remove_core(const Arguments& arguments) {
   // If this fails, the core is still served.
   if (drain) ADACSH_TRY(cache.order(fmt::format("CVDRAIN={}", id)));
   ADACSH_TRY(cache.order("VDELETE=" + core.text("name") + (drain ? "" : ",KEEP")));
-  ADACSH_TRY(cache.order(fmt::format("CSET volume_cutoff={}:default", id)));  // For its successor.
   const Result<opr::Record> left = ADACSH_TRY(open_cache(arguments)).core(id);
   if (left && left->count("dirty_bytes") > 0) {
     return fmt::format("Core {} is inactive, and the cache keeps its dirty data\n", id);
   }
   if (left) ADACSH_TRY(cache.order(fmt::format("CVFORGET={}", id)));
+  ADACSH_TRY(forget_core_settings(cache, id));
   return "";
 }
 
@@ -91,7 +99,10 @@ Output remove_inactive(const Arguments& arguments) {
                                    "that data up with --force",
                                    id));
   }
-  return cache.order(fmt::format("CVFORGET={}{}", id, arguments.has("force") ? ",ABANDON" : ""));
+  std::string reply = ADACSH_TRY(
+      cache.order(fmt::format("CVFORGET={}{}", id, arguments.has("force") ? ",ABANDON" : "")));
+  ADACSH_TRY(forget_core_settings(cache, id));
+  return reply;
 }
 
 Output flush(const Arguments& arguments) {

@@ -52,6 +52,12 @@ Result<std::string> Instance::order(const std::string& command) const {
   return std::move(answer.text);
 }
 
+Result<opr::Record> Instance::settings() const {
+  const opr::Document document = ADACSH_TRY(opr::fetch_document(console, "CPARM"));
+  const opr::Record* record = document.record("parameters");
+  return record != nullptr ? *record : opr::Record{};
+}
+
 Result<fs::path> runtime_directory() {
   if (const std::string own = variable("ADACSH_RUNTIME_DIR"); !own.empty())
     return fs::absolute(own);
@@ -120,12 +126,15 @@ Result<RunningCache> open_cache(const Arguments& arguments) {
 
 bool is_active(const opr::Record& core) { return core.text("state") == "active"; }
 
+bool keeps_dirty_data(std::string_view mode) { return mode == "wb" || mode == "wo"; }
+
 std::string status_word(const opr::Document& status) {
   const opr::Record& engine = *status.record("engine");
   if (engine.text("state") == "failed") return "Failed";
   if (engine.text("state") == "detaching") return "Stopping";
   if (!std::ranges::all_of(status.rows("engine_volumes"), is_active)) return "Incomplete";
-  return engine.text("drain").empty() ? "Running" : "Flushing";
+  const bool switching = engine.count("dirty_bytes") > 0 && !keeps_dirty_data(engine.text("mode"));
+  return switching || !engine.text("drain").empty() ? "Flushing" : "Running";
 }
 
 Result<> check_complete(const RunningCache& cache) {

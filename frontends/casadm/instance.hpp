@@ -17,6 +17,8 @@ struct Instance {
   bool running() const;
   /// Sends an operator command, and gives its one line of reply.
   Result<std::string> order(const std::string& command) const;
+  /// What CPARM says of the parameters and settings.
+  Result<opr::Record> settings() const;
 };
 
 /// Where cache N has its console, as N/console.sock.
@@ -41,6 +43,7 @@ Result<RunningCache> open_cache(const Instance& instance);
 Result<RunningCache> open_cache(const Arguments& arguments);
 
 bool is_active(const opr::Record& core);
+bool keeps_dirty_data(std::string_view mode);
 /// Running, Incomplete, Flushing, Stopping or Failed.
 std::string status_word(const opr::Document& status);
 

@@ -1,14 +1,18 @@
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <cerrno>
 
 #include <fmt/core.h>
 
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
+#include "adacsh/engine/cache/open.hpp"
 #include "adacsh/engine/cache_devices.hpp"
+#include "adacsh/engine/store/media.hpp"
 #include "frontends/casadm/actions.hpp"
 #include "frontends/casadm/process.hpp"
+#include "frontends/casadm/saved_settings.hpp"
 #include "frontends/cli/standard_streams.hpp"
 #include "frontends/device/cache_report.hpp"
 #include "frontends/device/prepare.hpp"
@@ -23,6 +27,14 @@ Result<CacheDevices> open_formatted(const std::string& device, bool read_only) {
   return fail(ENODATA, device + " holds no cache metadata; check the path");
 }
 
+/// The id of the cache that a device holds, or none.
+std::optional<std::string> format_id_on(const std::string& device) {
+  const Result<CacheDevices> devices = open_formatted(device, true);
+  if (!devices) return std::nullopt;
+  const auto superblock = engine::read_superblock(*devices->data);
+  return superblock ? std::optional(engine::to_hex(superblock->layout.id)) : std::nullopt;
+}
+
 Result<> prepare_device(const Arguments& arguments, const std::string& device) {
   if (arguments.has("load")) {
     ADACSH_TRY(open_formatted(device, true));
@@ -31,19 +43,42 @@ Result<> prepare_device(const Arguments& arguments, const std::string& device) {
   Settings settings;
   settings.engine.device = device;
   settings.engine.line_bytes = arguments.number("cache-line-size").value_or(4) * kib;
+  const std::optional<std::string> old_id = format_id_on(device);
   ADACSH_TRY(cli::prepare_cache(settings, std::nullopt, arguments.has("force"), {}));
+  if (old_id) discard_settings(*old_id);
   return {};
 }
 
-/// Adds each core again where it was last seen. One that cannot be stays inactive.
-Result<> load_cores(const Instance& instance) {
+/// None if the device cannot be read; the start then says why.
+std::vector<VolumeReport> cores_on(const std::string& device) {
+  const Result<CacheDevices> devices = open_formatted(device, true);
+  if (!devices) return {};
+  Result<CacheReport> report = inspect_cache(*devices, Inspection::metadata, {});
+  return report ? std::move(report->volumes) : std::vector<VolumeReport>{};
+}
+
+/// Restores the settings, and then adds each core again where it was last seen. A start forgets the
+/// cores of which nothing is cached, so those come from `stored`.
+Result<> resume_cache(const Instance& instance, const Arguments& arguments,
+                      std::span<const VolumeReport> stored) {
   const RunningCache cache = ADACSH_TRY(open_cache(instance));
+  restore_settings(cache, !arguments.has("cache-mode"));
+  const auto add = [&](std::uint64_t id, const std::string& name, const std::string& origin,
+                       std::string_view otherwise) {
+    const auto added = cache.order(fmt::format("VADD={}={},number={}", name, origin, id));
+    if (!added) cli::complain(fmt::format("core {} is {}: {}", id, otherwise, added.error().text));
+  };
   for (const opr::Record& core : cache.cores()) {
     if (is_active(core)) continue;
-    const auto added = cache.order(fmt::format("VADD={}={},number={}", core.text("name"),
-                                               core.text("origin"), core.count("volume")));
-    if (added) continue;
-    cli::complain(fmt::format("core {} is inactive: {}", core.count("volume"), added.error().text));
+    add(core.count("volume"), core.text("name"), core.text("origin"), "inactive");
+  }
+  for (const VolumeReport& core : stored) {
+    const auto is_it = [&](const opr::Record& each) {
+      return same_device(printable(core.location), each.text("origin"));
+    };
+    if (core.held.lines > 0 || std::ranges::any_of(cache.cores(), is_it)) continue;
+    add(number(core.number), printable(core.name), printable(core.location),
+        "dropped, as the cache holds nothing of it");
   }
   return {};
 }
@@ -107,8 +142,10 @@ Output start_cache(const Arguments& arguments) {
   const Instance instance = ADACSH_TRY(locate(arguments));
   const std::string device = std::filesystem::absolute(arguments.text("cache-device"));
   const bool joins = instance.running();
+  const auto stored = arguments.has("load") ? cores_on(device) : std::vector<VolumeReport>{};
   ADACSH_TRY((joins ? attach_to_session : start_session)(instance, arguments, device));
-  if (arguments.has("load")) ADACSH_TRY(load_cores(instance));
+  if (arguments.has("load")) ADACSH_TRY(resume_cache(instance, arguments, stored));
+  save_settings(instance);
   std::string text = fmt::format("Successfully added cache instance {}\n", instance.id);
   if (joins) return text;
   return text + fmt::format("Its cores are NBD exports at {}\n",
@@ -124,6 +161,7 @@ Output stop_cache(const Arguments& arguments) {
     }
     ADACSH_TRY(cache.order("CFLUSH"));  // If it fails or is interrupted, the cache goes on.
   }
+  save_settings(cache);
   ADACSH_TRY(cache.order(fmt::format("CSET drain_on_stop={}", drain ? "yes" : "no")));
   ADACSH_TRY(end_session(cache, "ADAEND"));
   if (drain) ADACSH_TRY(check_drained(cache));
@@ -132,6 +170,7 @@ Output stop_cache(const Arguments& arguments) {
 
 Output zero_metadata(const Arguments& arguments) {
   const std::string device = arguments.text("device");
+  const std::optional<std::string> id = format_id_on(device);
   const CacheDevices devices = ADACSH_TRY(open_formatted(device, false));
   std::string lost;
   if (arguments.has("force")) {
@@ -144,6 +183,7 @@ Output zero_metadata(const Arguments& arguments) {
         {cli::range_section("abandoned", "Abandoned dirty data", *volumes, &VolumeReport::dirty)});
   }
   ADACSH_TRY(wipe_cache(devices, {}));
+  if (id) discard_settings(*id);
   return lost + fmt::format("Metadata of {} is erased\n", printable(device));
 }
 

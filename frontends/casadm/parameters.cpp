@@ -8,8 +8,10 @@
 #include "adacsh/base/units.hpp"
 #include "frontends/casadm/actions.hpp"
 #include "frontends/casadm/instance.hpp"
+#include "frontends/casadm/saved_settings.hpp"
 #include "frontends/casadm/table.hpp"
 #include "frontends/cli/standard_streams.hpp"
+#include "parser/tables.hpp"
 
 namespace adacsh::casadm {
 namespace {
@@ -37,17 +39,18 @@ constexpr auto cas_parameters = std::to_array<CasParameter>({
 
 constexpr Switch cutoff_threshold{'t', "threshold", "NUMBER", "Sequential cutoff threshold [KiB]", 1, 4'194'181};
 constexpr Switch cutoff_policy{'p', "policy", "always|full|never", "Sequential cutoff policy"};
-constexpr Switch cutoff_promotion{0, "promotion-count", "NUMBER", "Has no counterpart", 1, 65'535};
+constexpr Switch cutoff_promotion{0, "promotion-count", "NUMBER", "Sequential cutoff promotion request count threshold", 1, 65'535};
 // clang-format on
 
 bool is_in_group(const CasParameter& parameter, const Arguments& arguments) {
   return to_upper(parameter.group) == to_upper(arguments.text("name"));
 }
 
-Result<opr::Record> settings_of(const Instance& instance) {
-  opr::Document document = ADACSH_TRY(opr::fetch_document(instance.console, "CPARM"));
-  const opr::Record* settings = document.record("parameters");
-  return settings ? *settings : opr::Record{};
+/// Sends CSET, and keeps the result for --load.
+Output change_settings(const RunningCache& cache, const std::string& changes) {
+  ADACSH_TRY(cache.order("CSET " + changes));
+  save_settings(cache);
+  return "";
 }
 
 Output set_group(const Arguments& arguments) {
@@ -62,12 +65,12 @@ Output set_group(const Arguments& arguments) {
   }
   if (changes.empty()) return misuse(fmt::format("give --{}", fmt::join(names, " or --")));
   const RunningCache cache = ADACSH_TRY(open_cache(arguments));
-  ADACSH_TRY(cache.order(fmt::format("CSET {}", fmt::join(changes, ","))));
-  return "";
+  return change_settings(cache, fmt::to_string(fmt::join(changes, ",")));
 }
 
 Output get_group(const Arguments& arguments) {
-  const opr::Record settings = ADACSH_TRY(settings_of(ADACSH_TRY(open_cache(arguments))));
+  const RunningCache cache = ADACSH_TRY(open_cache(arguments));
+  const opr::Record settings = ADACSH_TRY(cache.settings());
   Table table{{"Parameter name", "Value"}};
   for (const CasParameter& parameter : cas_parameters) {
     if (!is_in_group(parameter, arguments)) continue;
@@ -76,60 +79,67 @@ Output get_group(const Arguments& arguments) {
   return present(table, arguments);
 }
 
-struct CoreCutoff {
-  std::string policy;
-  std::uint64_t bytes = 0;
-
-  static CoreCutoff of(const opr::Record& core) {
-    return {core.text("cutoff_policy"), core.count("cutoff_bytes")};
+/// The cutoffs of a cache and of the cores that have their own.
+Result<AdmissionTuning> cutoffs_of(const Instance& instance) {
+  const opr::Record shown = ADACSH_TRY(instance.settings());
+  Settings settings;
+  for (const char* name : {"sequential_cutoff", "volume_cutoff"}) {
+    const std::string text = shown.text(name);
+    if (!text.empty()) ADACSH_TRY(parser::find_setting(name)->field.set(settings, text));
   }
-  /// As a setting, with what the options change.
-  std::string changed_by(const Arguments& arguments) const {
-    const std::optional<std::uint64_t> threshold = arguments.number("threshold");
-    return fmt::format("{}:{}", arguments.has("policy") ? arguments.text("policy") : policy,
-                       threshold ? *threshold * kib : bytes);
-  }
-};
+  return settings.tuning.engine.admission;
+}
 
-Result<CoreCutoff> default_cutoff(const Instance& instance) {
-  const std::string text = ADACSH_TRY(settings_of(instance)).text("sequential_cutoff");
-  const std::size_t colon = text.find(':');
-  return CoreCutoff{text.substr(0, colon), ADACSH_TRY(parse_size(text.substr(colon + 1)))};
+/// That of --core-id, or else that of the cache.
+Result<SequentialCutoff> chosen_cutoff(const RunningCache& cache, const AdmissionTuning& cutoffs,
+                                       const Arguments& arguments) {
+  const std::optional<std::uint64_t> id = arguments.number("core-id");
+  if (!id) return cutoffs.cutoff;
+  ADACSH_TRY(cache.core(*id));
+  const auto own = cutoffs.volume_cutoffs.find(static_cast<VolumeNumber>(*id));
+  return own == cutoffs.volume_cutoffs.end() ? cutoffs.cutoff : own->second;
+}
+
+/// As a setting, with what the options change.
+std::string changed_cutoff(SequentialCutoff cutoff, const Arguments& arguments) {
+  const std::optional<std::uint64_t> threshold = arguments.number("threshold");
+  return fmt::format(
+      "{}:{}:{}",
+      arguments.has("policy") ? arguments.text("policy") : std::string(name_of(cutoff.policy)),
+      threshold ? *threshold * kib : cutoff.threshold_bytes,
+      arguments.number(cutoff_promotion.name).value_or(cutoff.promotion_count));
 }
 
 Output set_cutoff(const Arguments& arguments) {
-  if (arguments.has(cutoff_promotion.name)) {
-    cli::complain("--promotion-count changes nothing: a stream is followed across all CPUs");
-  } else if (!arguments.has("policy") && !arguments.has("threshold")) {
-    return misuse("give --policy or --threshold");
+  if (!arguments.has("policy") && !arguments.has("threshold") &&
+      !arguments.has(cutoff_promotion.name)) {
+    return misuse("give --policy, --threshold or --promotion-count");
   }
   const RunningCache cache = ADACSH_TRY(open_cache(arguments));
+  const AdmissionTuning cutoffs = ADACSH_TRY(cutoffs_of(cache));
+  const std::string chosen =
+      changed_cutoff(ADACSH_TRY(chosen_cutoff(cache, cutoffs, arguments)), arguments);
   if (const auto id = arguments.number("core-id")) {
-    const std::string own = CoreCutoff::of(ADACSH_TRY(cache.core(*id))).changed_by(arguments);
-    ADACSH_TRY(cache.order(fmt::format("CSET volume_cutoff={}:{}", *id, own)));
-    return "";
+    return change_settings(cache, fmt::format("volume_cutoff={}:{}", *id, chosen));
   }
-  const std::string common = ADACSH_TRY(default_cutoff(cache)).changed_by(arguments);
-  std::vector<std::string> cores;
-  for (const opr::Record& core : cache.cores()) {
-    const std::string own = CoreCutoff::of(core).changed_by(arguments);
-    cores.push_back(fmt::format("{}:{}", core.count("volume"), own == common ? "default" : own));
+  for (const auto& [volume, cutoff] : cutoffs.volume_cutoffs) {
+    const std::string own = changed_cutoff(cutoff, arguments);
+    ADACSH_TRY(cache.order(
+        fmt::format("CSET volume_cutoff={}:{}", number(volume), own == chosen ? "default" : own)));
   }
-  ADACSH_TRY(
-      cache.order(fmt::format("CSET sequential_cutoff={}{}{}", common,
-                              cores.empty() ? "" : ",volume_cutoff=", fmt::join(cores, "/"))));
-  return "";
+  return change_settings(cache, "sequential_cutoff=" + chosen);
 }
 
 Output get_cutoff(const Arguments& arguments) {
   const RunningCache cache = ADACSH_TRY(open_cache(arguments));
-  const std::optional<std::uint64_t> id = arguments.number("core-id");
-  const CoreCutoff cutoff =
-      id ? CoreCutoff::of(ADACSH_TRY(cache.core(*id))) : ADACSH_TRY(default_cutoff(cache));
-  return present({{"Parameter name", "Value"},
-                  {std::string(cutoff_threshold.help), std::to_string(cutoff.bytes / kib)},
-                  {std::string(cutoff_policy.help), cutoff.policy}},
-                 arguments);
+  const AdmissionTuning cutoffs = ADACSH_TRY(cutoffs_of(cache));
+  const SequentialCutoff cutoff = ADACSH_TRY(chosen_cutoff(cache, cutoffs, arguments));
+  return present(
+      {{"Parameter name", "Value"},
+       {std::string(cutoff_threshold.help), std::to_string(cutoff.threshold_bytes / kib)},
+       {std::string(cutoff_policy.help), std::string(name_of(cutoff.policy))},
+       {std::string(cutoff_promotion.help), std::to_string(cutoff.promotion_count)}},
+      arguments);
 }
 
 }  // namespace
@@ -157,21 +167,26 @@ std::vector<Command> parameter_commands() {
 
 Output set_cache_mode(const Arguments& arguments) {
   const RunningCache cache = ADACSH_TRY(open_cache(arguments));
-  const auto keeps_dirty_data = [](const std::string& mode) {
-    return mode == "wb" || mode == "wo";
-  };
   const std::string from = cache.engine().text("mode"), to = arguments.text("cache-mode");
   if (keeps_dirty_data(from) && !keeps_dirty_data(to) && !arguments.has("flush-cache")) {
     return misuse(fmt::format("to leave mode {}, give --flush-cache yes or no", from));
   }
-  ADACSH_TRY(cache.order("CSET mode=" + to));
+  ADACSH_TRY(change_settings(cache, "mode=" + to));
   return arguments.text("flush-cache") == "yes" ? flush(arguments) : "";
 }
 
 Output load_io_classes(const Arguments& arguments) {
   const RunningCache cache = ADACSH_TRY(open_cache(arguments));
   const std::string file = std::filesystem::absolute(arguments.text("file"));
-  ADACSH_TRY(cache.order("CSET io_classes=" + in_quotes(file)));
+  ADACSH_TRY(change_settings(cache, "io_classes=" + in_quotes(file)));
+  const RunningCache loaded = ADACSH_TRY(open_cache(cache));
+  for (const opr::Record& io_class : loaded.status.rows("io_classes")) {
+    const std::vector<std::string> names = unmatchable_conditions(io_class.text("rule"));
+    if (names.empty()) continue;
+    cli::complain(fmt::format("IO class {} ({}): only the kernel knows {}, which never matches",
+                              io_class.text("id"), io_class.text("rule"),
+                              fmt::join(names, " or ")));
+  }
   return "";
 }
 

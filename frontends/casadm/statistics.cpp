@@ -177,6 +177,18 @@ Table sheet_as_row(const Sheet& sheet) {
   return table;
 }
 
+/// The definition of a class, with the figures that one core has in it.
+opr::Record part_of_core(const RunningCache& cache, std::uint64_t core_id,
+                         const opr::Record& io_class) {
+  opr::Record part;
+  for (const opr::Record& row : cache.status.rows("volume_io_classes")) {
+    if (row.count("volume") == core_id && row.count("id") == io_class.count("id")) part = row;
+  }
+  for (const char* key : {"id", "rule", "priority", "max_percent"})
+    part.fields[key] = io_class.value(key);
+  return part;
+}
+
 Result<std::vector<Sheet>> chosen_sheets(const Arguments& arguments) {
   const Filters filters = ADACSH_TRY(parse_filters(arguments.text("filter")));
   const RunningCache cache = ADACSH_TRY(open_cache(arguments));
@@ -185,14 +197,12 @@ Result<std::vector<Sheet>> chosen_sheets(const Arguments& arguments) {
   if (!arguments.has("io-class-id")) {
     return std::vector{sheet_for(cache, row, core_id ? Subject::core : Subject::cache, filters)};
   }
-  if (core_id && cache.cores().size() > 1) {
-    return fail(ENOTSUP, "IO classes are counted over all cores of a cache; leave out --core-id");
-  }
   const std::optional<std::uint64_t> wanted = arguments.number("io-class-id");
   std::vector<Sheet> sheets;
   for (const opr::Record& io_class : cache.status.rows("io_classes")) {
     if (wanted && *wanted != io_class.count("id")) continue;
-    sheets.push_back(sheet_for(cache, io_class, Subject::io_class, filters));
+    sheets.push_back(sheet_for(cache, core_id ? part_of_core(cache, *core_id, io_class) : io_class,
+                               Subject::io_class, filters));
   }
   if (!sheets.empty()) return sheets;
   return fail(ENOENT, fmt::format("cache {} has no IO class {}; --io-class --list shows them",

@@ -23,11 +23,16 @@ bool asks_for_help(std::string_view word) {
   return word == "-H" || word == "--help" || word == "-h";
 }
 
-/// Divides "--cache-id=1" and "-i1" in two.
-std::vector<std::string> with_values_apart(const std::vector<std::string>& words) {
+/// Divides "--cache-id=1" and "-i1" in two, and joins "conf," and "req". A command that is pasted
+/// from a manual may have a typeset dash.
+std::vector<std::string> with_values_apart(std::vector<std::string> words) {
+  constexpr std::string_view en_dash = "\u2013";
   std::vector<std::string> parts;
-  for (const std::string& word : words) {
-    if (word.starts_with("--") && word.contains('=')) {
+  for (std::string& word : words) {
+    if (word.starts_with(en_dash)) word.replace(0, en_dash.size(), "-");
+    if (!parts.empty() && parts.back().ends_with(',') && !word.starts_with('-')) {
+      parts.back() += word;
+    } else if (word.starts_with("--") && word.contains('=')) {
       parts.insert(parts.end(), {word.substr(0, word.find('=')), word.substr(word.find('=') + 1)});
     } else if (word.size() > 2 && word[0] == '-' && word[1] >= 'A') {
       parts.insert(parts.end(), {word.substr(0, 2), word.substr(2)});
@@ -105,7 +110,7 @@ std::optional<std::uint64_t> Arguments::number(std::string_view name) const {
 }
 
 Output interpret(std::span<const Command> commands, std::vector<std::string> words) {
-  words = with_values_apart(words);
+  words = with_values_apart(std::move(words));
   if (words.size() >= 2 && is_named(console_switch, words[0])) {
     if (words.size() == 2) return misuse("give a command, such as --list-caches");
     std::rotate(words.begin(), words.begin() + 2, words.end());

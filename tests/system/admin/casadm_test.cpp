@@ -1,9 +1,11 @@
+#include "operator/report/value.hpp"
 #include "site.hpp"
 
 namespace adacsh::test {
 namespace {
 
 constexpr auto write_letters = "write -P 65 0 64k";
+constexpr auto class_header = "IO class id,IO class name,Eviction priority,Allocation\n";
 
 /// Cache 1 in write-back mode, with 16 dirty blocks on each of two cores.
 void start_dirty(const Site& site) {
@@ -34,7 +36,7 @@ TEST_CASE("casadm counts, resets and flushes a cache and each of its cores") {
   CHECK(whole["Writes to core(s) [4KiB Blocks]"] == "0");
   CHECK(std::stoi(whole["Free [4KiB Blocks]"]) + 32 ==
         std::stoi(whole["Cache Size [4KiB Blocks]"]));
-  const std::string table = site.casadm("--stats --cache-id 1 --core-id 7 --filter usage,err");
+  const std::string table = site.casadm("--stats --cache-id 1 --core-id 7 --filter usage, err");
   CHECK_HAS(table, "| Dirty            |    16 | 100.0 | 4KiB blocks |\n");
   CHECK_HAS(table, "Total errors");
   CHECK_LACKS(table, "Read hits");
@@ -65,7 +67,8 @@ TEST_CASE("casadm stops a cache, and loads it with its cores and its dirty data"
   CHECK_HAS(site.refusal("-S -d cache --force"), "dirty");
   CHECK_HAS(site.refusal("--zero-metadata -d cache"), "dirty");
 
-  site.casadm("-S -d cache --load -c wb");
+  site.casadm("-S -d cache --load");
+  CHECK(site.csv("-P -i 1")["Dirty [4KiB Blocks]"] == "32");
   site.io("cas1-7", "read -P 65 0 64k");
   CHECK(site.csv("-P -i 1 -j 7")["Read hits [Requests]"] == "1");
   site.casadm("-R -i 1 -j 7");
@@ -75,6 +78,76 @@ TEST_CASE("casadm stops a cache, and loads it with its cores and its dirty data"
   CHECK(site.has_letters("one"));
   site.casadm("--zero-metadata --device cache");
   CHECK_HAS(site.refusal("-S -d cache -l"), "no cache metadata");
+  CHECK(std::filesystem::is_empty(site.dir / "state/casadm"));
+}
+
+TEST_CASE("casadm loads a cache with the mode, parameters and IO classes that it had") {
+  const Site site;
+  site.casadm("-S -d cache -c wo");
+  site.casadm("-A -i 1 -d one");
+  site.casadm("-X -i 1 -n seq-cutoff --promotion-count 2");
+  site.casadm("-X -i 1 -n seq-cutoff -j 1 -p always --promotion-count 8");
+  site.casadm("-X -i 1 -n cleaning-alru -w 30 -t 5000");
+  site.dir.write("classes.csv", std::string(class_header) + "1,metadata&done,,0.25\n");
+  CHECK_HAS(site.attempt("-C -C -i 1 -f classes.csv").err, "metadata, which never matches");
+  std::filesystem::remove(site.dir / "classes.csv");
+  site.ask("CSET migration_threshold=2049,max_age=1500ms,fua=1");
+  const auto settings = [&] {
+    std::string text = site.casadm("-C -L -i 1") + site.casadm("-G -i 1 -j 1 -n seq-cutoff");
+    const opr::Document parameters = site.ask("CPARM");
+    for (const auto& [name, value] : parameters.record("parameters")->fields) {
+      if (name != "io_classes") text += name + '=' + opr::plain_text(value) + '\n';
+    }
+    return text;
+  };
+  const std::string before = settings();
+  site.casadm("-T -i 1 -n");
+  CHECK(site.attempt("-S -d cache -l").err.empty());
+  CHECK(settings() == before);
+
+  site.casadm("-Q -i 1 -c wb");
+  site.halt();
+  site.casadm("-S -d cache -l");
+  CHECK(site.csv("-P -i 1")["Write Policy"] == "wb");
+  site.casadm("-T -i 1");
+  site.casadm("-S -d cache -l -c pt");
+  CHECK(site.csv("-P -i 1")["Write Policy"] == "pt");
+  CHECK(site.csv("-P -i 1 -j 1")["Status"] == "Active");  // Though nothing of it is cached.
+  site.casadm("-T -i 1");
+
+  std::filesystem::remove_all(site.dir / "state");
+  std::filesystem::remove(site.dir / "one");
+  const std::string warnings = site.attempt("-S -d cache -l").err;
+  CHECK_HAS(warnings, "mode wt and no parameter is restored");
+  CHECK_HAS(warnings, "core 1 is dropped");
+}
+
+TEST_CASE("casadm shows each core's part in an IO class") {
+  if (!all_installed({"qemu-io"})) return;
+  const Site site;
+  start_dirty(site);
+  site.dir.write("classes.csv", std::string(class_header) + "3,request_size:le:8192,1,1\n");
+  site.casadm("-C -C -i 1 -f classes.csv");
+  site.io("cas1-1", "read 0 4k");
+  site.io("cas1-7", "read 1M 8k");
+  const auto figures = [&](const std::string& which) {
+    auto row = site.csv("-P -i 1 " + which);
+    return row["IO class ID"] + ' ' + row["Occupancy [4KiB Blocks]"] + ' ' +
+           row["Dirty [4KiB Blocks]"] + ' ' + row["Read hits [Requests]"] + ' ' +
+           row["Total requests [Requests]"];
+  };
+  CHECK(figures("-d 3") == "3 3 1 1 2");
+  CHECK(figures("-d 3 -j 1") == "3 1 1 1 1");
+  CHECK(figures("-d -j 7") == "3 2 0 0 1");
+  CHECK(figures("-d 0 -j 1") == "0 15 15 0 1");
+  site.casadm("-Z -i 1 -j 1");
+  CHECK(figures("-d 3 -j 1") == "3 1 1 0 0");
+  site.casadm("-A -i 1 -d spare");
+  CHECK(figures("-d 3 -j 2") == "3 0 0 0 0");
+
+  site.ask("CSET writeback_running=0");
+  site.casadm("-Q -i 1 -c wt -f no");
+  CHECK_HAS(site.casadm("-L"), "Flushing (5 %)");
 }
 
 TEST_CASE("a cache with a missing core is incomplete, and keeps that core's dirty data") {
@@ -107,10 +180,14 @@ TEST_CASE("casadm gives up dirty data only when it is forced to") {
   if (!all_installed({"qemu-io"})) return;
   const Site site;
   start_dirty(site);
+  site.casadm("-X -i 1 -j 7 -n seq-cutoff -p never");
   CHECK_HAS(site.casadm("-R -i 1 -j 7 -f"), "keeps its dirty data");
+  CHECK(site.csv("-P -i 1 -j 7")["Seq cutoff policy"] == "never");
   CHECK(site.csv("-L")["status"] == "Inactive");
   CHECK_HAS(site.casadm("--remove-inactive -i 1 -j 7 -f"), "abandoned");
   CHECK(site.csv("-P -i 1")["Status"] == "Running");
+  site.casadm("-A -i 1 -j 7 -d two");
+  CHECK(site.csv("-P -i 1 -j 7")["Seq cutoff policy"] == "full");
   site.casadm("-T -i 1 -n");
   CHECK_HAS(site.casadm("--zero-metadata -d cache -f"), "Abandoned dirty data");
   CHECK_FALSE(site.has_letters("one"));
@@ -158,11 +235,14 @@ TEST_CASE("casadm sets and gets every parameter, and loads IO classes") {
   check_group("promotion", "--policy nhit", "Promotion policy type,nhit\n");
   check_group("promotion-nhit", "-t 5 -o 10", "Insertion threshold,5\nPolicy trigger [%],10\n");
   check_group("seq-cutoff -j 2", "-t 4096",
-              "Sequential cutoff threshold [KiB],4096\nSequential cutoff policy,full\n");
-  check_group("seq-cutoff", "-p never",
-              "Sequential cutoff threshold [KiB],1024\nSequential cutoff policy,never\n");
-  CHECK(site.casadm("-G -n seq-cutoff -i 1 -j 2 -o csv")
-            .ends_with("4096\nSequential cutoff policy,never\n"));
+              "Sequential cutoff threshold [KiB],4096\nSequential cutoff policy,full\n"
+              "Sequential cutoff promotion request count threshold,8\n");
+  check_group("seq-cutoff", "-p never --promotion-count 3",
+              "Sequential cutoff threshold [KiB],1024\nSequential cutoff policy,never\n"
+              "Sequential cutoff promotion request count threshold,3\n");
+  CHECK_HAS(site.casadm("\u2013G \u2013-name seq-cutoff -i 1 -j 2 -o csv"),
+            "4096\nSequential cutoff policy,never\n"
+            "Sequential cutoff promotion request count threshold,3\n");
   site.casadm("-R -i 1 -j 2");
   site.casadm("-A -i 1 -d spare");
   CHECK(site.csv("-P -i 1 -j 2")["Seq cutoff threshold [KiB]"] == "1024");

@@ -48,7 +48,12 @@ Site::~Site() {
 }
 
 Finished Site::attempt(const std::string& line) const {
-  Arguments command{"env", "-C", dir.path(), "ADACSH_RUNTIME_DIR=" + dir / "run", "./casadm"};
+  Arguments command{"env",
+                    "-C",
+                    dir.path(),
+                    "ADACSH_RUNTIME_DIR=" + dir / "run",
+                    "ADACSH_STATE_DIR=" + dir / "state",
+                    "./casadm"};
   for (const std::string& word : divided(line, ' ')) command.push_back(word);
   return run_program(command);
 }
@@ -77,6 +82,14 @@ std::map<std::string, std::string> Site::csv(const std::string& line) const {
 
 opr::Document Site::ask(const std::string& command) const {
   return must(opr::fetch_document(console(), command));
+}
+
+void Site::halt() const {
+  ask("HALT");
+  REQUIRE(eventually([&] {
+    return !opr::connect_unix(console()) &&
+           run_adacsh({"device", "dump", dir / "cache"}).status == 0;
+  }));
 }
 
 void Site::io(const std::string& core, const std::string& command) const {

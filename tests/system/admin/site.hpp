@@ -35,6 +35,8 @@ class Site {
   /// Of cache 1.
   std::string console() const { return dir / "run/1/console.sock"; }
   opr::Document ask(const std::string& command) const;
+  /// Ends it behind casadm's back, and waits until the cache device is free.
+  void halt() const;
   void io(const std::string& core, const std::string& command) const;
 
   /// Whether the file's first 64 KiB are the letter A.
