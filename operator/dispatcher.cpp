@@ -71,7 +71,7 @@ Result<std::string> show_curves(std::vector<MissCurve> curves,
   }
   if (curves.empty() && format == Format::text) return "No block has been read yet.\n";
   Section summaries = curve_summaries(
-      "curves", "Where more memory stops paying (LRU; a file has a cache to itself)", curves);
+      "curves", "Where more memory stops paying (a file has a cache to itself)", curves);
   if (!files) std::erase_if(curves, [](const MissCurve& curve) { return curve.file.has_value(); });
   return render({std::move(summaries), curve_points("points", "Misses by cache size", curves)},
                 format);

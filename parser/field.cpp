@@ -130,7 +130,8 @@ Field duration(Slot slot, milliseconds min, milliseconds max) {
   const auto show = [tick](std::uint64_t n) {
     return Shown{n, duration_text(tick * static_cast<milliseconds::rep>(n))};
   };
-  return stored_in(slot, {values, {}, parse, show});
+  const std::string_view bare = tick == milliseconds{1} ? "milliseconds" : "seconds";
+  return stored_in(slot, {fmt::format("{}; a bare number is {}", values, bare), {}, parse, show});
 }
 
 Field choice(Slot slot, const Vocabulary& vocabulary) {

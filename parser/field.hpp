@@ -40,7 +40,8 @@ Field size(Slot slot, std::uint64_t min, std::uint64_t max);
 /// As `size`, and a power of two.
 Field power_of_two(Slot slot, std::uint64_t min, std::uint64_t max);
 
-/// Digits with ms, s, m or h. Digits alone, and the JSON value, count in the member's own unit.
+/// Digits with ms, s, m or h. Digits alone, and the JSON value, count in the member's own unit,
+/// which is seconds or milliseconds.
 Field duration(Slot slot, std::chrono::milliseconds min, std::chrono::milliseconds max);
 
 Field choice(Slot slot, const Vocabulary& vocabulary);
@@ -51,7 +52,7 @@ Field choice(Slot slot, const std::array<Enum, Count>& values) {
   return choice(slot, vocabulary_of(values));
 }
 
-/// yes or no; also true, false, on and off.
+/// yes or no; also true, false, on, off, 1 and 0.
 Field flag(Slot slot);
 
 /// Any text that can name a file.

@@ -50,6 +50,7 @@ constexpr auto counterparts = std::to_array<std::pair<std::string_view, std::str
     {"FLUSH_ON_SUSPEND", "drain_on_stop"},
     {"JOURNAL_DELAY_MS", "autocommit_time"},
     {"NOFUA", "fua=no"},
+    {"RANDOM_THRESHOLD", "sequential_cutoff, which alone tells streams from random requests"},
     {"START_SECTOR", "cache_offset, in bytes"},
 });
 

@@ -6,6 +6,7 @@
 #include <charconv>
 #include <cmath>
 #include <map>
+#include <span>
 
 #include <fmt/core.h>
 
@@ -80,7 +81,9 @@ Result<IoClass> to_io_class(const IoClassCells& cells) {
   const auto& [id, rule, priority, allocation] = cells;
   IoClass io_class{.id = ADACSH_TRY(to_small_number(id, "the id", max_io_class_id))};
   if ((io_class.id == 0) != (to_upper(rule) == "UNCLASSIFIED")) {
-    return fail(EINVAL, "class 0, and no other, must be named unclassified");
+    return fail(EINVAL, fmt::format("class {} is named '{}'; class 0, and no other, must be named "
+                                    "unclassified",
+                                    io_class.id, printable(rule)));
   }
   if (io_class.id != 0) {
     ADACSH_TRY(engine::Rule::parse(rule));
@@ -91,6 +94,16 @@ Result<IoClass> to_io_class(const IoClassCells& cells) {
     io_class.priority = ADACSH_TRY(to_small_number(priority, "the priority", 255));
   io_class.max_percent = ADACSH_TRY(to_percent(allocation));
   return io_class;
+}
+
+/// Whether a line above the header is a title or a remark: it names no column, and has no cell that
+/// could be an id.
+bool is_caption(std::string_view line, std::span<const std::string> cells) {
+  const auto is_named = [text = to_upper(line)](std::string_view column) {
+    return text.contains(to_upper(column));
+  };
+  const auto is_number = [](const std::string& cell) { return to_decimal(cell).has_value(); };
+  return std::ranges::none_of(io_class_columns, is_named) && std::ranges::none_of(cells, is_number);
 }
 
 class IoClassReader {
@@ -127,9 +140,9 @@ class IoClassReader {
 
  private:
   Result<> read_header(std::string_view line) {
-    if (to_upper(line).starts_with("SEP=") && line.size() == 5) return {};  // A hint for Excel.
     separator_ = line.contains(';') ? ';' : (line.contains(',') ? ',' : '\t');
     const std::vector<std::string> cells = ADACSH_TRY(split_cells(line, separator_));
+    if (is_caption(line, cells)) return {};  // Excel's "sep=;" too.
     columns_.resize(cells.size());
     for (std::size_t column = 0; column < io_class_columns.size(); ++column) {
       const auto is_it = [name = to_upper(io_class_columns[column])](const std::string& cell) {
@@ -169,7 +182,8 @@ Result<std::vector<IoClass>> parse_io_classes(std::string_view text) {
     text.remove_prefix(std::min(end + (text.substr(end).starts_with("\r\n") ? 2 : 1), text.size()));
   }
   if (reader.has_classes()) return reader.finish();
-  return fail(EINVAL, fmt::format("line {}: the file ends with no class; it needs a header and a "
+  return fail(EINVAL, fmt::format("line {}: the file ends with no class; it needs the header "
+                                  "IO class id,IO class name,Eviction priority,Allocation and a "
                                   "row such as 0,unclassified,22,1",
                                   line));
 }

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
@@ -27,6 +28,8 @@ Result<LineInput> LineInput::open(const std::string& path) {
   const bool stream = S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode) || ::isatty(fd.get());
   return LineInput(name, std::move(fd), !stream);
 }
+
+bool LineInput::is_terminal() const { return ::isatty(fd_.get()) != 0; }
 
 Result<std::size_t> LineInput::read_some() {
   pollfd input{fd_.get(), POLLIN, 0};

@@ -28,6 +28,7 @@ class LineInput {
 
   const std::string& name() const { return name_; }
   bool is_file() const { return is_file_; }
+  bool is_terminal() const;
 
   /// The lines that are there, or arrive within a moment. None if there are none.
   Result<std::optional<Lines>> available();

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "adacsh/base/try.hpp"
+#include "frontends/cli/standard_streams.hpp"
 
 namespace adacsh::cli {
 
@@ -29,7 +30,10 @@ Result<std::optional<sim::Script>> Workload::parsed(const std::optional<LineInpu
   if (!lines) return std::nullopt;
   context_.name = input_->name();
   context_.first_line = lines->first_number;
-  return ADACSH_TRY(sim::parse_script(lines->text, context_));
+  Result<sim::Script> steps = sim::parse_script(lines->text, context_);
+  if (steps || !input_->is_terminal()) return ADACSH_TRY(std::move(steps));
+  complain(steps.error().text);
+  return sim::Script{};
 }
 
 }  // namespace adacsh::cli

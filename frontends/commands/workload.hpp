@@ -16,7 +16,8 @@ class Workload {
   /// has arrived.
   static Result<Workload> open(const std::string& path, sim::ScriptContext context);
 
-  /// None after the last steps, or once `stop` is requested.
+  /// None after the last steps, or once `stop` is requested. A faulty line is an error, but on a
+  /// terminal it is reported and skipped.
   Result<std::optional<sim::Script>> next(const std::stop_token& stop);
 
  private:

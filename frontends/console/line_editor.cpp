@@ -78,6 +78,9 @@ LineEditor::LineEditor(Completer completer)
   ::el_set(editor_.get(), EL_ADDFN, "complete", "Complete the command", complete);
   ::el_set(editor_.get(), EL_BIND, "^I", "complete", nullptr);
   ::el_set(editor_.get(), EL_BIND, "^R", "em-inc-search-prev", nullptr);
+  // At the prompt, Ctrl-C is a key that clears the line.
+  ::el_set(editor_.get(), EL_SETTY, "-d", "intr=", nullptr);
+  ::el_set(editor_.get(), EL_BIND, "^C", "ed-start-over", nullptr);
   ::el_source(editor_.get(), nullptr);
 }
 

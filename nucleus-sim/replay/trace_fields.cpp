@@ -70,11 +70,18 @@ Result<std::uint64_t> field_number(std::string_view text, std::string_view what,
                                    std::uint64_t max) {
   std::uint64_t value = 0;
   const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
-  if (error == std::errc() && end == text.end() && value <= max) return value;
+  // Tables of floating-point numbers write 8 as 8.0. 8.000 may mean eight thousand.
+  const std::string_view rest(end, text.end());
+  if (error == std::errc() && value <= max && (rest.empty() || rest == ".0")) return value;
   if (text.empty()) return fail(EINVAL, fmt::format("the {} is missing", what));
   if (is_digits(text)) {
     return fail(ERANGE,
                 fmt::format("the {} {} is over the limit of {}", what, quoted_field(text), max));
+  }
+  if (rest.contains("E+") || rest.contains("e+")) {
+    return fail(EINVAL, fmt::format("the {} {} has an exponent, and so may be rounded; save the "
+                                    "trace again with all its digits",
+                                    what, quoted_field(text)));
   }
   return fail(EINVAL,
               fmt::format("the {} {} must be plain decimal digits", what, quoted_field(text)));

@@ -70,6 +70,10 @@ Result<> TraceReader::detect_format() {
     format_ = as_format(lines);
     if (format_) return {};
   }
+  constexpr std::size_t tar_mark_at = 257;
+  if (text_.unread().substr(0, tar_mark_at + 5).rfind("ustar") == tar_mark_at) {
+    return in_file({EINVAL, "it is a tar archive; take the trace out of it first"});
+  }
   const std::string first(lines[0]);
   if (first.contains('\0')) {
     return in_file({EINVAL, "it is not text; pass the output of blktrace through blkparse"});

@@ -172,7 +172,7 @@ TEST_CASE("the interactive console completes, recalls and explains") {
     terminal.enter("CFD\t", "CFDISABLE=");
     terminal.enter("\x15help cretry\n", "CRETRY=value");
     terminal.enter("nonsense\n", "refused");
-    terminal.enter("cstat\n", "RABN ranges");
+    terminal.enter("halt\003cstat\n", "RABN ranges");
     terminal.press("\x04");
     CHECK(terminal.program->wait().status == 0);
   }
@@ -182,6 +182,21 @@ TEST_CASE("the interactive console completes, recalls and explains") {
   terminal.press("adaend\n");
   CHECK(terminal.program->wait().status == 0);
   CHECK(session.program.wait().status == 0);
+}
+
+TEST_CASE("a slip in a script that is typed does not end the session") {
+  const Database database;
+  int master = -1, slave = -1;
+  REQUIRE(::openpty(&master, &slave, nullptr, nullptr, nullptr) == 0);
+  const UniqueFd keyboard(master), terminal(slave);
+  Program run(database.run_command(cached_data, {"--script", "-", "--format", "json"}),
+              {.in = slave});
+  const std::string_view keys = "L1 cuont=5\nL1 count=7\n\x04";
+  REQUIRE(::write(master, keys.data(), keys.size()) == std::ssize(keys));
+  const Finished finished = run.wait();
+  CHECK(finished.status == 0);
+  CHECK_HAS(finished.err, "standard input:1: 'cuont'");
+  CHECK(figure(Json::parse(finished.out), "/nucleus/commands") == 7);
 }
 
 TEST_CASE("hostile text in a command stays text") {

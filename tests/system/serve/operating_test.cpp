@@ -1,4 +1,7 @@
+#include <fcntl.h>
+
 #include <csignal>
+#include <filesystem>
 
 #include "server.hpp"
 #include "tests/support/loop_device.hpp"
@@ -86,6 +89,29 @@ TEST_CASE("block_size and blocks_per_track set what a stream reads ahead") {
   CHECK(blocks_after_three_reads({}) == 32);
   CHECK(blocks_after_three_reads({"--set", "blocks_per_track=10"}) == 10);
   CHECK(blocks_after_three_reads({"--set", "block_size=8K", "--card", "CEXCLUDE=PHYS"}) == 3);
+}
+
+TEST_CASE("direct_io decides whether an origin is open with O_DIRECT") {
+  const TempDir dir;
+  const std::string origin = make_image(dir, "origin", mib);
+  if (!UniqueFd(::open(origin.c_str(), O_RDONLY | O_DIRECT | O_CLOEXEC))) {
+    skip("the temporary directory's file system has no O_DIRECT");
+    return;
+  }
+  const auto opens_direct = [&](const std::string& value) {
+    Server server({"--volume", origin, "--set", "direct_io=" + value});
+    const std::filesystem::path process = "/proc/" + std::to_string(server.program().id());
+    bool direct = false;
+    for (const auto& fd : std::filesystem::directory_iterator(process / "fd")) {
+      std::error_code closed;
+      if (!std::filesystem::equivalent(fd, origin, closed)) continue;
+      const std::string info = read_whole_file(process / "fdinfo" / fd.path().filename());
+      direct |= (std::stoi(info.substr(info.find("flags:") + 6), nullptr, 8) & O_DIRECT) != 0;
+    }
+    return direct;
+  };
+  CHECK(opens_direct("yes"));
+  CHECK_FALSE(opens_direct("no"));
 }
 
 TEST_CASE("a start that is refused says why, and leaves volumes and sockets as they were") {

@@ -209,6 +209,8 @@ TEST_CASE("an IO class file from a spreadsheet loads like a clean one") {
            "\xef\xbb\xbf\r\nIO class id;IO class name;Eviction "
            "priority;Allocation;\r\n;;;;\r\n7;lba:ge:2000;;0,25;\r\n0;unclassified;22;1,00;"
            "\r\n\r\n",
+           "Classes, as of May\n# Exported: 2024-05-24\nIO class id,IO class name,Eviction "
+           "priority,Allocation\n0,unclassified,22,1\n7,lba:ge:2000,,0.25\n",
            "sep=,\r\"ALLOCATION\", io class id ,Eviction priority,IO class "
            "name,Remark\r\"0,25\",7,\"\",\"lba:ge:2000\",\"a "
            "\"\"b\"\"\"\r100%,0.0,22,Unclassified\r",

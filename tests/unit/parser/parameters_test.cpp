@@ -203,7 +203,7 @@ TEST_CASE("every setting has a name of its own, and takes back its default and i
 TEST_CASE("a duration takes units, and counts in those of its member") {
   const Field time = field::duration(ADACSH_AT(tuning.retry), 2s, 3h);
   Settings settings;
-  CHECK(time.values == "2s to 3h");
+  CHECK(time.values == "2s to 3h; a bare number is seconds");
   for (const char* text : {"120", "120s", "2M", "120000ms"}) {
     settings = {};
     test::must(time.set(settings, text));

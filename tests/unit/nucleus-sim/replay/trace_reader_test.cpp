@@ -94,6 +94,8 @@ TEST_CASE("fio logs of versions 2 and 3 give their reads and writes") {
                       "write 0 1\n") == "1 0 ");
 }
 
+TEST_CASE("whole numbers may end in .0") { CHECK(references_in("R,1000.0,2.0\n") == "1000 1001 "); }
+
 TEST_CASE("a bad line is named, with its fault") {
   for (const auto& [trace, fault] : std::vector<std::pair<std::string, std::string>>{
            {"op,block,count\r\n\r\nR,1,1\r\nR,x\x1b,1\r\n", "line 4: the block 'x\uFFFD' must be"},
@@ -101,6 +103,9 @@ TEST_CASE("a bad line is named, with its fault") {
            {"R,1,1\n#N/A,1,1\n", "line 2: the operation '#N/A'"},
            {"R,1,1\nR,1\n", "line 2: the count is missing"},
            {"R,1,1\nR,1,234,1\n", "line 2: it has 4 fields"},
+           {"R;1.000;1\n", "line 1: the block '1.000'"},
+           {"R,4.71E+09,1\n", "may be rounded"},
+           {"day.csv" + std::string(250, '\0') + "ustar", "a tar archive"},
            {"R,-1,1\n", "line 1: the block '-1'"},
            {"R,99999999999999999999,1\n", "over the limit"},
            {"R,281474976710655,2\n", "past block 281474976710655"},
