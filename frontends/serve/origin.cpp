@@ -16,14 +16,24 @@
 namespace adacsh::serve {
 namespace {
 
+bool is_shortage(int code) { return code == EMFILE || code == ENFILE || code == ENOMEM; }
+
 /// A loop device takes no lock on its file, so only the kernel's list tells of a mounted image.
 /// Paths are compared, because looking at the other files could hang on a dead server.
 Result<> check_no_loop_device(const std::filesystem::path& origin) {
   std::error_code unknown;
   const std::string wanted = std::filesystem::canonical(origin, unknown).native() + '\n';
-  for (const auto& device : std::filesystem::directory_iterator("/sys/block", unknown)) {
+  const auto cannot_tell = [&](int code) {
+    return fail_system(code, fmt::format("cannot tell whether {} is behind a loop device",
+                                         printable(origin.native())));
+  };
+  const std::filesystem::directory_iterator devices("/sys/block", unknown);
+  if (is_shortage(unknown.value())) return cannot_tell(unknown.value());
+  for (const auto& device : devices) {
+    std::ifstream file(device.path() / "loop/backing_file");
+    if (!file && is_shortage(errno)) return cannot_tell(errno);
     std::string backing_file;
-    std::getline(std::ifstream(device.path() / "loop/backing_file"), backing_file, '\0');
+    std::getline(file, backing_file, '\0');
     if (backing_file != wanted) continue;
     return fail(EBUSY, fmt::format("cannot open {0}: it is mounted or attached through /dev/{1}, "
                                    "which would write behind the cache; unmount it, and detach it "

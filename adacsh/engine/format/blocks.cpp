@@ -1,11 +1,13 @@
 #include "adacsh/engine/format/blocks.hpp"
 
+#include <unistd.h>
 #include <xxhash.h>
 #if defined(__x86_64__) && __has_include(<xxh_x86dispatch.h>)
 #include <xxh_x86dispatch.h>  // The same hashes, with the widest vectors that the processor has.
 #endif
 
-#include <random>
+#include <cerrno>
+#include <system_error>
 
 namespace adacsh::engine {
 
@@ -14,9 +16,14 @@ std::uint64_t hash_bytes(std::span<const std::byte> bytes, std::uint64_t seed) {
 }
 
 std::uint64_t random_token() {
-  // Making a source is slow in a virtual machine, where it asks the processor what it is.
-  thread_local std::random_device source("/dev/urandom");
-  return std::uniform_int_distribution<std::uint64_t>(1)(source);
+  // This needs no file descriptor, and fails only where the system call is missing or forbidden.
+  std::uint64_t token = 0;
+  while (token == 0) {
+    if (::getentropy(&token, sizeof token) != 0) {
+      throw std::system_error(errno, std::generic_category(), "getentropy");
+    }
+  }
+  return token;
 }
 
 void seal_block(std::span<std::byte> block, std::uint64_t seed) {

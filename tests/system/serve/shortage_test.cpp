@@ -2,8 +2,56 @@
 
 #include "adacsh/base/kernel_file.hpp"
 #include "server.hpp"
+#include "tests/support/loop_device.hpp"
 
 namespace adacsh::test {
+namespace {
+
+/// Enters the command while the server may open only `spare` more descriptors beside the console's.
+Finished opr_short_of_descriptors(Server& server, int spare, const std::string& command) {
+  const pid_t id = server.program().id();
+  const std::filesystem::path in_use = "/proc/" + std::to_string(id) + "/fd";
+  rlimit before{};
+  REQUIRE(::prlimit(id, RLIMIT_NOFILE, nullptr, &before) == 0);
+  rlimit limit{0, before.rlim_max};
+  for (int left = spare + 1; left > 0; ++limit.rlim_cur) {
+    if (!std::filesystem::is_symlink(in_use / std::to_string(limit.rlim_cur))) --left;
+  }
+  REQUIRE(::prlimit(id, RLIMIT_NOFILE, &limit, nullptr) == 0);
+  Finished finished = server.opr(command);
+  REQUIRE(::prlimit(id, RLIMIT_NOFILE, &before, nullptr) == 0);
+  return finished;
+}
+
+}  // namespace
+
+TEST_CASE("a cache device is attached or refused, however few descriptors are left") {
+  const TempDir directory;
+  const std::string image = make_image(directory, "a.img", mib);
+  const std::string cache = directory.write("cache.img", "");
+  std::filesystem::resize_file(cache, 8 * mib);
+  Server server({"--volume", image});
+  for (int spare = 0;; ++spare) {
+    REQUIRE(spare < 32);
+    const Finished attached = opr_short_of_descriptors(server, spare, "CATTACH=" + cache);
+    if (attached.status == 0) break;
+    CHECK_HAS(attached.err, "Too many open files");
+  }
+  CHECK(server.stop()["engine"]["state"] == "running");
+}
+
+TEST_CASE("an image behind a loop device is refused, however few descriptors are left") {
+  const TempDir directory;
+  const std::string attached = make_image(directory, "attached.img", mib);
+  const auto device = LoopDevice::attach(attached, {});
+  if (!device) return;
+  Server server({"--volume", make_image(directory, "a.img", mib)});
+  for (int spare = 0; spare < 6; ++spare) {
+    CAPTURE(spare);
+    CHECK(opr_short_of_descriptors(server, spare, "VADD=" + attached).status == 1);
+  }
+  server.stop();
+}
 
 TEST_CASE("a read that finds no memory fails alone") {
   if (!has_programs({"qemu-io"})) return;
