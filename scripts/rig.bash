@@ -49,6 +49,7 @@ begin() {
   cd "$work"
   export TMPDIR=$work ADACSH_STATE_DIR=$work/state
   mkdir fuse.dir fs.dir
+  mkfifo silence
   { mount -t tmpfs none fs.dir && umount fs.dir; } 2>/dev/null || lacks 'the right to mount'
 }
 
@@ -58,7 +59,7 @@ clean_up() {
   trap '' HUP INT PIPE TERM
   set +e
   [[ -n $work ]] && cd "$work" || return
-  if ((status != 0)) && [[ -n ${pids[adacsh]:-} ]]; then echo 'The last messages of adacsh:' && tail -20 adacsh.log; fi >&2
+  if ((status != 0)) && [[ -n ${pids[adacsh]:-} ]]; then echo 'The last messages of adacsh:' && tail -5 adacsh.log; fi >&2
   for name in "${!pids[@]}"; do
     if [[ $name == postgres ]]; then kill -QUIT "${pids[$name]}"; else kill -KILL "${pids[$name]}"; fi
   done 2>/dev/null
@@ -76,6 +77,9 @@ start() {
   pids[$1]=$!
 }
 
+# Sleeps without starting a process: nobody writes to the pipe.
+pause() { read -rt "$1" <>"$work/silence" || true; }
+
 runs() { kill -0 "${pids[$1]}" 2>/dev/null; }
 
 # await NAME COMMAND...: waits until the command succeeds, which takes NAME to be running.
@@ -84,7 +88,7 @@ await() {
   until "${@:2}"; do
     runs "$1" || { tail -20 "$1.log" >&2 && fail "$1 has ended before: ${*:2}"; }
     ((SECONDS < deadline)) || { tail -20 "$1.log" >&2 && fail "waited $patience s for: ${*:2}"; }
-    sleep 0.05
+    pause 0.1
   done
 }
 
@@ -92,7 +96,7 @@ await() {
 finish() {
   local pid=${pids[$1]} deadline=$((SECONDS + patience))
   [[ -z ${2:-} ]] || kill "-$2" "$pid" || true
-  while runs "$1" && ((SECONDS < deadline)); do sleep 0.02; done
+  while runs "$1" && ((SECONDS < deadline)); do pause 0.02; done
   if runs "$1"; then fail "$1 hangs" 2>&3; fi
   unset "pids[$1]"
   wait "$pid"
