@@ -27,7 +27,6 @@ constexpr std::string_view name_of(Placement placement) {
 
 /// The parts of a database that have cache spaces of their own.
 enum class Part : std::uint8_t { asso, data, work2, work3 };
-inline constexpr std::array all_parts{Part::asso, Part::data, Part::work2, Part::work3};
 
 constexpr std::string_view name_of(Part part) {
   return std::array{"ASSO", "DATA", "WORK2", "WORK3"}[std::to_underlying(part)];

@@ -20,7 +20,6 @@ namespace adacsh {
 namespace {
 
 using engine::Backing;
-using engine::block_bytes;
 
 std::jthread start_job(engine::Cache& cache, engine::Alarm& alarm,
                        std::chrono::nanoseconds (*round)(engine::Cache&)) {
@@ -58,7 +57,7 @@ Result<std::optional<engine::Layout>> layout_if_unused(const CacheDevices& devic
   const auto media = ADACSH_TRY(engine::Media::open({devices.data, devices.metadata}));
   std::vector<std::string> notes;
   if (!ADACSH_TRY(media->read_root(notes)).volumes.empty()) return std::nullopt;
-  return ADACSH_TRY(engine::plan_cache(devices, old.data_end() * block_bytes));
+  return ADACSH_TRY(engine::plan_cache(devices, old.data_end() * engine::block_bytes));
 }
 
 }  // namespace
@@ -224,7 +223,7 @@ Result<std::string> Engine::State::stop(DirtyData dirty, const std::stop_token& 
       volume.active = volumes_.contains(volume.number);
     if (statistics.state != CacheState::failed)
       statistics.state = engine::state_with(statistics.volumes);
-    const std::uint64_t dirty_bytes = statistics.held.dirty_blocks * block_bytes;
+    const std::uint64_t dirty_bytes = statistics.held.dirty_blocks * engine::block_bytes;
     {
       const std::scoped_lock lock(mutex_);
       last_statistics_ = std::move(statistics);

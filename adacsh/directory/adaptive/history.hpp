@@ -37,7 +37,8 @@ class History {
     std::int16_t least = std::numeric_limits<std::int16_t>::max();
     for (std::size_t at = 0; at < row_size; ++at) {
       const std::uint16_t entry = row[at];
-      const auto merit = static_cast<std::uint16_t>((entry >> 5 & 7) * steps_per_heat + steps - ((step - entry) & (steps - 1)));
+      const auto merit = static_cast<std::uint16_t>((entry >> 5 & 7) * steps_per_heat + steps -
+                                                    ((step - entry) & (steps - 1)));
       const auto used = static_cast<std::uint16_t>(entry == 0 ? 0 : 0xffff);
       least = std::min(least, static_cast<std::int16_t>((merit & used) * row_size + positions[at]));
     }
