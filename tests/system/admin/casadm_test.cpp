@@ -186,7 +186,8 @@ TEST_CASE("casadm gives up dirty data only when it is forced to") {
   CHECK(site.csv("-L")["status"] == "Inactive");
   CHECK_HAS(site.casadm("--remove-inactive -i 1 -j 7 -f"), "abandoned");
   CHECK(site.csv("-P -i 1")["Status"] == "Running");
-  site.casadm("-A -i 1 -j 7 -d two");
+  CHECK_HAS(site.refusal("-A -i 1 -j 7 -d two"), "is not complete");
+  site.casadm("-A -i 1 -j 7 -d spare");
   CHECK(site.csv("-P -i 1 -j 7")["Seq cutoff policy"] == "full");
   site.casadm("-T -i 1 -n");
   CHECK_HAS(site.casadm("--zero-metadata -d cache -f"), "Abandoned dirty data");
