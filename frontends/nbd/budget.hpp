@@ -2,19 +2,28 @@
 
 #include <atomic>
 #include <cstddef>
+#include <list>
 #include <memory>
+#include <mutex>
 #include <optional>
 
 namespace adacsh::nbd {
 
 /// The bytes that all connections together may hold beyond their own share. For any thread.
 class Budget {
+  /// The bytes that each waiting connection wants, oldest first.
+  using Queue = std::list<std::size_t>;
+
   struct Repay {
     std::size_t bytes;
     void operator()(Budget* budget) const { budget->lent_bytes_ -= bytes; }
   };
   struct LeaveQueue {
-    void operator()(Budget* budget) const { --budget->starved_; }
+    Queue::iterator place;
+    void operator()(Budget* budget) const {
+      const std::scoped_lock lock(budget->mutex_);
+      budget->queue_.erase(place);
+    }
   };
 
  public:
@@ -24,13 +33,15 @@ class Budget {
 
   explicit Budget(std::size_t bytes) : limit_bytes_(bytes) {}
 
-  /// Any size will do while something is left, so that small requests cannot starve a large one.
-  std::optional<Loan> lend(std::size_t bytes) {
-    std::size_t lent = lent_bytes_;
-    do {
-      if (lent >= limit_bytes_) return std::nullopt;
-    } while (!lent_bytes_.compare_exchange_weak(lent, lent + bytes));
-    return Loan(this, {bytes});
+  /// The first in line gets any size while something is left, so that small requests cannot starve
+  /// a large one. Others get only what those before them do not want.
+  std::optional<Loan> lend(std::size_t bytes, const Turn& turn = {}) {
+    const std::scoped_lock lock(mutex_);
+    const auto place = turn ? turn.get_deleter().place : queue_.end();
+    std::size_t wanted = place == queue_.begin() ? 1 : bytes;
+    for (auto earlier = queue_.begin(); earlier != place; ++earlier) wanted += *earlier;
+    if (lent_bytes_ + wanted > limit_bytes_) return std::nullopt;
+    return overdraw(bytes);
   }
 
   /// For bytes that are held already.
@@ -40,16 +51,20 @@ class Budget {
   }
 
   /// For a connection that has nothing in flight and cannot go on without a loan.
-  Turn queue_up() {
-    ++starved_;
-    return Turn(this);
+  Turn queue_up(std::size_t bytes) {
+    const std::scoped_lock lock(mutex_);
+    return Turn(this, {queue_.insert(queue_.end(), bytes)});
   }
-  bool has_queue() const { return starved_ > 0; }
+  bool has_queue() const {
+    const std::scoped_lock lock(mutex_);
+    return !queue_.empty();
+  }
 
  private:
   const std::size_t limit_bytes_;
   std::atomic<std::size_t> lent_bytes_ = 0;
-  std::atomic<unsigned> starved_ = 0;
+  mutable std::mutex mutex_;
+  Queue queue_;
 };
 
 }  // namespace adacsh::nbd

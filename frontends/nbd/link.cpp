@@ -102,7 +102,7 @@ std::optional<Budget::Loan> Link::await_room(std::size_t bytes) {
     const Outbox::Load load = outbox_.watch();
     loan = take_room(load, bytes);
     if (loan) break;
-    if (nothing_in_flight(load) && !turn_) turn_ = budget_.queue_up();
+    if (nothing_in_flight(load) && !turn_) turn_ = budget_.queue_up(bytes);
     if (!wait(load, false)) break;
   }
   turn_.reset();
@@ -142,8 +142,7 @@ std::optional<Budget::Loan> Link::take_room(const Outbox::Load& load, std::size_
     return std::nullopt;
   }
   if (bytes == 0 || load.bytes + bytes <= own_bytes) return Budget::Loan();
-  if (busy && budget_.has_queue()) return std::nullopt;
-  return budget_.lend(bytes);
+  return budget_.lend(bytes, turn_);
 }
 
 void Link::hand_over_batch() {
@@ -160,7 +159,7 @@ int Link::time_to_wait_ms(const Outbox::Load& load) {
   if (!deadline_) return turn_ ? budget_retry_ms : -1;
   // Time spent on the origin or on other clients is not this one's.
   if (load.running > 0 || turn_) deadline_ = Steady::now() + limits_.farewell_time;
-  if (turn_) return budget_retry_ms;
+  if (turn_) return Steady::now() < end_of_patience_ ? budget_retry_ms : 0;
   if (std::exchange(sent_bytes_, load.sent_bytes) != load.sent_bytes && !in_handshake_ &&
       Steady::now() < end_of_patience_) {
     deadline_ = Steady::now() + limits_.farewell_time;

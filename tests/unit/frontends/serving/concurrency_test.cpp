@@ -155,6 +155,37 @@ TEST_CASE("NBD: connections share a limit on bytes, and each keeps a share of it
   for (int n = 0; n < 2; ++n) CHECK(first.reply().status == Status::ok);
 }
 
+TEST_CASE("NBD: shared bytes go to the connection that has waited longest") {
+  nbd::Budget budget(10);
+  auto held = budget.lend(10);
+  nbd::Budget::Turn first = budget.queue_up(30);
+  const nbd::Budget::Turn second = budget.queue_up(4);
+  CHECK_FALSE(budget.lend(30, first));
+  held.reset();
+  CHECK_FALSE(budget.lend(1));
+  CHECK_FALSE(budget.lend(4, second));
+  CHECK(budget.lend(30, first));
+  first.reset();
+  CHECK(budget.lend(6));
+  CHECK_FALSE(budget.lend(7));
+}
+
+TEST_CASE("NBD: a volume can be removed while a stuck one holds the shared bytes") {
+  Served served(
+      {.size_bytes = 2 * mib,
+       .limits = {.longest_farewell = std::chrono::milliseconds{20}, .shared_bytes = mib}});
+  served.add("second", 2 * mib);
+  RawClient stuck(served), waiting(served, "second");
+  served.origin().hold(OriginCall::write);
+  stuck.ask_write(0, Bytes(2 * mib));
+  REQUIRE(soon([&] { return served.origin().held() == 1; }));
+  waiting.ask(RequestType::read, 0, 2 * mib);
+  waiting.await_taken();
+  CHECK(served.volumes().remove("second").has_value());
+  served.origin().release();
+  CHECK(stuck.reply().status == Status::ok);
+}
+
 TEST_CASE("NBD: a client that stalls with the shared bytes is dropped once another needs them") {
   Served served({.size_bytes = 16 * mib,
                  .limits = {.shared_bytes = mib, .stall_time = std::chrono::milliseconds{5}}});
