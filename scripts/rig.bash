@@ -77,8 +77,12 @@ start() {
   pids[$1]=$!
 }
 
-# Sleeps without starting a process: nobody writes to the pipe.
-pause() { read -rt "$1" <>"$work/silence" || true; }
+# pause MILLISECONDS: sleeps without starting a process, since nobody writes to the pipe.
+pause() {
+  local seconds
+  printf -v seconds %.3f "$1e-3"
+  read -rt "$seconds" <>"$work/silence" || (($? > 128))
+}
 
 runs() { kill -0 "${pids[$1]}" 2>/dev/null; }
 
@@ -88,7 +92,7 @@ await() {
   until "${@:2}"; do
     runs "$1" || { tail -20 "$1.log" >&2 && fail "$1 has ended before: ${*:2}"; }
     ((SECONDS < deadline)) || { tail -20 "$1.log" >&2 && fail "waited $patience s for: ${*:2}"; }
-    pause 0.1
+    pause 100
   done
 }
 
@@ -96,7 +100,7 @@ await() {
 finish() {
   local pid=${pids[$1]} deadline=$((SECONDS + patience))
   [[ -z ${2:-} ]] || kill "-$2" "$pid" || true
-  while runs "$1" && ((SECONDS < deadline)); do pause 0.02; done
+  while runs "$1" && ((SECONDS < deadline)); do pause 20; done
   if runs "$1"; then fail "$1 hangs" 2>&3; fi
   unset "pids[$1]"
   wait "$pid"
