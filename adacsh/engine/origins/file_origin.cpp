@@ -146,7 +146,7 @@ class FileOrigin final : public DeviceOrigin {
         return fail_system(errno, "cannot set an extended attribute of " + name());
       in_attribute_ = false;
     }
-    return save_origin_record(side_file_of(location()), record_);
+    return side_writer_.save(side_file_of(location()), record_);
   }
 
   const UniqueFd fd_;
@@ -154,6 +154,7 @@ class FileOrigin final : public DeviceOrigin {
   std::atomic<bool> watching_ = false;
   std::mutex mutex_;
   OriginRecord record_;
+  OriginRecordWriter side_writer_;
   bool in_attribute_ = true;
   int writers_ = 0;
 };

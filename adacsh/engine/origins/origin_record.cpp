@@ -19,6 +19,26 @@ namespace {
 
 constexpr std::string_view origin_record_heading = "adacsh-origin-1";
 
+Result<> replace_origin_record(const std::filesystem::path& path, const OriginRecord& record) {
+  const std::string text = encode_origin_record(record);
+  const std::string temporary = path.native() + ".new";
+  const UniqueFd fd(
+      ::open(temporary.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0644));
+  const auto refuse = [&](int code) {
+    return fail(code, fmt::format("cannot write {}, which says which cache holds the origin's "
+                                  "data: {}; make its directory writable",
+                                  printable(path.native()), std::generic_category().message(code)));
+  };
+  if (!fd) return refuse(errno);
+  const Transferred moved = transfer_whole(text.size(), 1, [&](std::size_t done) {
+    return ::write(fd.get(), &text[done], text.size() - done);
+  });
+  if (moved.bytes != text.size()) return refuse(moved.error != 0 ? moved.error : EIO);
+  if (::fsync(fd.get()) != 0 || ::rename(temporary.c_str(), path.c_str()) != 0)
+    return refuse(errno);
+  return {};
+}
+
 }  // namespace
 
 void OriginRecord::change_to(std::uint64_t new_look, std::uint64_t new_size_bytes) {
@@ -66,24 +86,12 @@ Result<std::optional<OriginRecord>> load_origin_record(const std::filesystem::pa
   return ADACSH_TRY(decode_origin_record(text, name));
 }
 
-Result<> save_origin_record(const std::filesystem::path& path, const OriginRecord& record) {
-  const std::string text = encode_origin_record(record);
-  const std::string temporary = path.native() + ".new";
-  const UniqueFd fd(
-      ::open(temporary.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0644));
-  const auto refuse = [&](int code) {
-    return fail(code, fmt::format("cannot write {}, which says which cache holds the origin's "
-                                  "data: {}; make its directory writable",
-                                  printable(path.native()), std::generic_category().message(code)));
-  };
-  if (!fd) return refuse(errno);
-  const Transferred moved = transfer_whole(text.size(), 1, [&](std::size_t done) {
-    return ::write(fd.get(), &text[done], text.size() - done);
-  });
-  if (moved.bytes != text.size()) return refuse(moved.error != 0 ? moved.error : EIO);
-  if (::fsync(fd.get()) != 0 || ::rename(temporary.c_str(), path.c_str()) != 0)
-    return refuse(errno);
-  return flush_name(path);
+Result<> OriginRecordWriter::save(const std::filesystem::path& path, const OriginRecord& record) {
+  reserve_ = UniqueFd();
+  Result<> saved = replace_origin_record(path, record);
+  if (saved) saved = flush_name(path);
+  reserve_ = UniqueFd(::open("/", O_PATH | O_CLOEXEC));
+  return saved;
 }
 
 Result<> flush_name(const std::filesystem::path& path) {

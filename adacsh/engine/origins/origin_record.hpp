@@ -39,8 +39,17 @@ std::filesystem::path state_file_of(std::string_view identity);
 
 /// None if there is no such file.
 Result<std::optional<OriginRecord>> load_origin_record(const std::filesystem::path& path);
-/// Replaces the file atomically and durably.
-Result<> save_origin_record(const std::filesystem::path& path, const OriginRecord& record);
+
+/// A client's write may depend on a save, so this keeps a file descriptor in reserve for it.
+class OriginRecordWriter {
+ public:
+  /// Replaces the file atomically and durably.
+  Result<> save(const std::filesystem::path& path, const OriginRecord& record);
+
+ private:
+  UniqueFd reserve_;  ///< From the first save on.
+};
+
 /// Flushes the directory of `path`, if that exists. It completes a save that was cut short after it
 /// had replaced the file.
 Result<> flush_name(const std::filesystem::path& path);

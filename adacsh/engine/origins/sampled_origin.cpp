@@ -54,7 +54,7 @@ class SampledOrigin final : public DeviceOrigin {
     record_.home = writes();
     if (!mark.in_use) record_.look = ADACSH_TRY(sample());
     ADACSH_TRY(make_directories(file_.parent_path()));
-    return save_origin_record(file_, record_);
+    return writer_.save(file_, record_);
   }
 
   Result<> flush_mark() override { return flush_name(file_); }
@@ -82,6 +82,7 @@ class SampledOrigin final : public DeviceOrigin {
   const std::string identity_;
   const std::filesystem::path file_;
   OriginRecord record_;
+  OriginRecordWriter writer_;
 };
 
 }  // namespace

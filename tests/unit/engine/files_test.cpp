@@ -1,3 +1,5 @@
+#include <fcntl.h>
+#include <sys/resource.h>
 #include <sys/sysmacros.h>
 
 #include <fstream>
@@ -146,7 +148,7 @@ TEST_CASE("what an earlier process left unflushed is flushed at a start, even by
     for (const bool side_file : {false, true}) {
       const TempDir dir;
       const std::string path = dir.write("origin", std::string(8192, '\0'));
-      if (side_file) must(engine::save_origin_record(path + ".adacsh", {"x", "x"}));
+      if (side_file) must(engine::OriginRecordWriter().save(path + ".adacsh", {"x", "x"}));
       {
         const auto writer = origin_at(path);
         must(writer->inspect());
@@ -177,7 +179,7 @@ TEST_CASE("a file origin keeps its mark and stamp over its own writes, a kill an
   for (const bool side_file : {false, true}) {
     const TempDir dir;
     const std::string path = dir.write("origin", std::string(8192, '\0'));
-    if (side_file) must(engine::save_origin_record(path + ".adacsh", {"x", "x"}));
+    if (side_file) must(engine::OriginRecordWriter().save(path + ".adacsh", {"x", "x"}));
     auto origin = origin_at(path);
     const OriginState first = must(origin->inspect());
     must(origin->store_mark(dirty_mark));
@@ -236,6 +238,26 @@ TEST_CASE("a sampled origin notices a change at either end after a stop") {
     disk->overwrite(3 * mib - 1, filled(1, 1));
     CHECK(inspect().stamp != stamp);
     CHECK(must(sampled_origin(disk, "serial 2", "/dev/raw")->inspect()).mark == Mark{});
+  });
+}
+
+TEST_CASE("an origin's mark can change when no file descriptor is left") {
+  const TempDir dir;
+  in_fork([&] {
+    ::setenv("ADACSH_STATE_DIR", (dir / "state").c_str(), 1);  // NOLINT(concurrency-mt-unsafe)
+    const auto origin = sampled_origin(std::make_shared<SimDisk>("raw", mib), "serial", "/dev/raw");
+    must(origin->inspect());
+    must(origin->store_mark({.holding = Holding::clean}));
+    const rlimit few{64, 64};
+    REQUIRE(::setrlimit(RLIMIT_NOFILE, &few) == 0);
+    std::vector<UniqueFd> taken;
+    for (const Mark& mark : {Mark{}, dirty_mark}) {
+      while (taken.emplace_back(::open("/", O_PATH | O_CLOEXEC))) {
+      }
+      must(origin->store_mark(mark));
+    }
+    taken.clear();
+    CHECK(must(origin->inspect()).mark == dirty_mark);
   });
 }
 
