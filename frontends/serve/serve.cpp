@@ -1,5 +1,6 @@
 #include "frontends/serve/serve.hpp"
 
+#include <malloc.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 
@@ -18,10 +19,14 @@
 namespace adacsh::serve {
 namespace {
 
-/// Both steps only help, so a failure is ignored. Threads that start later inherit them.
+/// These steps only help, so a failure is ignored. Threads that start later inherit them.
 void prepare_to_serve_blocks() {
   // Memory reclaim must not wait for a file system that waits for this process.
   ::prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
+  // Left alone, glibc raises both to suit the largest buffer so far, and each arena then keeps
+  // that.
+  ::mallopt(M_MMAP_THRESHOLD, 3 * mib);  // NOLINT(concurrency-mt-unsafe)
+  ::mallopt(M_TRIM_THRESHOLD, 4 * mib);  // NOLINT(concurrency-mt-unsafe)
   rlimit files{};
   if (::getrlimit(RLIMIT_NOFILE, &files) != 0) return;
   files.rlim_cur = files.rlim_max;
