@@ -135,6 +135,11 @@ class CrashRun {
     watch_disks();
     if (const auto needed = site_.needed_cache()) cache_ = needed;
     engine_ = ADACSH_TRY(site_.open(tuning_, cache_, clock_));
+    // The model takes what is read after a crash for durable. A cache's start makes it so; a bare
+    // origin still shows what a killed process left unflushed.
+    for (std::size_t n = 0; !cache_ && n < site_.origins.size(); ++n) {
+      ADACSH_TRY(engine_->volume(number_of(n))->flush());
+    }
     return {};
   }
 
