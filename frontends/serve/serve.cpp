@@ -4,6 +4,8 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 
+#include <thread>
+
 #include <fmt/core.h>
 
 #include "adacsh/base/text.hpp"
@@ -23,10 +25,12 @@ namespace {
 void prepare_to_serve_blocks() {
   // Memory reclaim must not wait for a file system that waits for this process.
   ::prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
-  // Left alone, glibc raises both to suit the largest buffer so far, and each arena then keeps
-  // that.
-  ::mallopt(M_MMAP_THRESHOLD, 3 * mib);  // NOLINT(concurrency-mt-unsafe)
-  ::mallopt(M_TRIM_THRESHOLD, 4 * mib);  // NOLINT(concurrency-mt-unsafe)
+  // Left alone, glibc has eight arenas a core, and each keeps twice the largest buffer so far.
+  // NOLINTBEGIN(concurrency-mt-unsafe)
+  ::mallopt(M_ARENA_MAX, static_cast<int>(std::thread::hardware_concurrency()));
+  ::mallopt(M_MMAP_THRESHOLD, 3 * mib);
+  ::mallopt(M_TRIM_THRESHOLD, 4 * mib);
+  // NOLINTEND(concurrency-mt-unsafe)
   rlimit files{};
   if (::getrlimit(RLIMIT_NOFILE, &files) != 0) return;
   files.rlim_cur = files.rlim_max;
