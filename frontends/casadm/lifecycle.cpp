@@ -22,7 +22,8 @@ namespace adacsh::casadm {
 namespace {
 
 Result<CacheDevices> open_formatted(const std::string& device, bool read_only) {
-  CacheDevices devices = ADACSH_TRY(open_cache_devices({device}, {.read_only = read_only}));
+  CacheDevices devices =
+      ADACSH_TRY(open_cache_devices({device}, {.read_only = read_only}, /*may_be_origin=*/true));
   if (is_part_of_cache(*devices.data)) return devices;
   return fail(ENODATA, device + " holds no cache metadata; check the path");
 }
