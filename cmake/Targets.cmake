@@ -12,6 +12,9 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_L
 elseif(CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
   # It reports the insides of libstdc++ 12's std::stable_sort.
   add_compile_options(-Wno-deprecated-declarations)
+  if(CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 22)
+    add_compile_options(-Wno-c2y-extensions) # __COUNTER__
+  endif()
 endif()
 
 if(ADACSH_SANITIZE)

@@ -34,7 +34,8 @@ std::optional<LoopDevice> LoopDevice::attach(const std::filesystem::path& file, 
 }
 
 bool LoopDevice::mount_new_file_system(const std::filesystem::path& at) const {
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): a forked child has one thread.
+  // A forked child has one thread, and the path is the kernel's.
+  // NOLINTNEXTLINE(concurrency-mt-unsafe,bugprone-command-processor)
   if (std::system(("/sbin/mkfs.ext4 -qF -O ^has_journal " + path_).c_str()) == 0 &&
       ::mount(path_.c_str(), at.c_str(), "ext4", 0, nullptr) == 0) {
     return true;
