@@ -1,10 +1,7 @@
 #include "frontends/serve/serve.hpp"
 
-#include <malloc.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
-
-#include <thread>
 
 #include <fmt/core.h>
 
@@ -13,6 +10,7 @@
 #include "frontends/cli/standard_streams.hpp"
 #include "frontends/serve/endpoints.hpp"
 #include "frontends/serve/engine_volumes.hpp"
+#include "frontends/serve/heap.hpp"
 #include "frontends/serve/systemd.hpp"
 #include "frontends/serve/volume_commands.hpp"
 #include "frontends/supervisor/supervisor.hpp"
@@ -25,12 +23,7 @@ namespace {
 void prepare_to_serve_blocks() {
   // Memory reclaim must not wait for a file system that waits for this process.
   ::prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
-  // Left alone, glibc has eight arenas a core, and each keeps twice the largest buffer so far.
-  // NOLINTBEGIN(concurrency-mt-unsafe)
-  ::mallopt(M_ARENA_MAX, static_cast<int>(std::thread::hardware_concurrency()));
-  ::mallopt(M_MMAP_THRESHOLD, 3 * mib);
-  ::mallopt(M_TRIM_THRESHOLD, 4 * mib);
-  // NOLINTEND(concurrency-mt-unsafe)
+  limit_heap_slack();
   rlimit files{};
   if (::getrlimit(RLIMIT_NOFILE, &files) != 0) return;
   files.rlim_cur = files.rlim_max;
@@ -147,6 +140,7 @@ class Service {
     if (accepting) {
       const std::stop_callback on_no_way_in(
           no_way_in_.get_token(), [&] { dispatcher.end(opr::Ending::orderly, "unmount"); });
+      const std::jthread trimming = trim_heap_when_idle();
       report_readiness();
       supervisor_.wait_for_end();
       notify("STOPPING=1");

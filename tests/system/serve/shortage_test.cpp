@@ -1,3 +1,4 @@
+#include <sched.h>
 #include <sys/resource.h>
 
 #include "adacsh/base/kernel_file.hpp"
@@ -24,6 +25,24 @@ Finished opr_short_of_descriptors(Server& server, int spare, const std::string& 
 }
 
 }  // namespace
+
+TEST_CASE("an idle server gives back the memory that a burst of requests took") {
+  if (!has_programs({"fio", "taskset"})) return;
+  const TempDir directory;
+  // malloc may keep 4 MiB for each core.
+  Server server({"--volume", make_image(directory, "a.img", 64 * mib)},
+                {"taskset", "--cpu-list", std::to_string(::sched_getcpu())});
+  const auto memory = [&](std::string_view field) {
+    const std::string status = "/proc/" + std::to_string(server.program().id()) + "/status";
+    return kernel_field(read_kernel_file(status), field).value();
+  };
+  const std::uint64_t at_rest = memory("VmRSS") + 8 * mib;
+  must_run({"fio", "--name=burst", "--ioengine=nbd", "--uri=" + server.uri(), "--rw=randrw",
+            "--bs=1M", "--iodepth=48", "--size=64M", "--loops=2"});
+  CHECK(memory("VmHWM") > at_rest);
+  CHECK(eventually([&] { return memory("VmRSS") < at_rest; }));
+  server.stop();
+}
 
 TEST_CASE("a cache device is attached or refused, however few descriptors are left") {
   const TempDir directory;

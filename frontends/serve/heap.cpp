@@ -1,0 +1,40 @@
+#include "frontends/serve/heap.hpp"
+
+#include <malloc.h>
+
+#include <chrono>
+#include <condition_variable>
+#include <ctime>
+#include <mutex>
+
+#include "adacsh/base/thread.hpp"
+#include "adacsh/base/units.hpp"
+
+namespace adacsh::serve {
+
+void limit_heap_slack() {
+  // Left alone, glibc has eight arenas a core, and each keeps twice the largest buffer so far.
+  // NOLINTBEGIN(concurrency-mt-unsafe)
+  ::mallopt(M_ARENA_MAX, static_cast<int>(std::thread::hardware_concurrency()));
+  ::mallopt(M_MMAP_THRESHOLD, 3 * mib);
+  ::mallopt(M_TRIM_THRESHOLD, 4 * mib);
+  // NOLINTEND(concurrency-mt-unsafe)
+}
+
+std::jthread trim_heap_when_idle() {
+  return start_thread([](const std::stop_token& stop) {
+    // Trimming locks the arenas, and a busy server would fault the pages in again at once.
+    constexpr std::clock_t idle_cpu_time = CLOCKS_PER_SEC / 50;
+    std::mutex mutex;
+    std::condition_variable_any wake;
+    std::unique_lock lock(mutex);
+    std::clock_t before = std::clock();
+    while (!wake.wait_for(lock, stop, std::chrono::seconds{1},
+                          [&] { return stop.stop_requested(); })) {
+      if (std::clock() - before < idle_cpu_time) ::malloc_trim(0);
+      before = std::clock();
+    }
+  });
+}
+
+}  // namespace adacsh::serve
