@@ -2,7 +2,11 @@
 
 #include <pthread.h>
 
+#include <chrono>
+#include <condition_variable>
 #include <csignal>
+#include <mutex>
+#include <stop_token>
 #include <thread>
 #include <utility>
 
@@ -23,6 +27,15 @@ std::jthread start_thread(Arguments&&... arguments) {
   };
   const SignalsBlocked blocked;
   return std::jthread(std::forward<Arguments>(arguments)...);
+}
+
+/// Returns true after `time`, or false as soon as a stop is requested.
+[[nodiscard]] inline bool sleep_unless_stopped(std::chrono::nanoseconds time,
+                                               const std::stop_token& stop) {
+  std::mutex mutex;
+  std::condition_variable_any wake;
+  std::unique_lock lock(mutex);
+  return !wake.wait_for(lock, stop, time, [&] { return stop.stop_requested(); });
 }
 
 }  // namespace adacsh

@@ -1,7 +1,6 @@
 #include "adacsh/session/session.hpp"
 
 #include <cerrno>
-#include <condition_variable>
 #include <thread>
 
 #include <fmt/format.h>
@@ -59,11 +58,7 @@ void define_tenants(RabnCache& cache, const std::optional<WorkParts>& work_parts
 }
 
 void run_every_second(const std::stop_token& stop, Timers& timers) {
-  std::mutex mutex;
-  std::condition_variable_any wake;
-  std::unique_lock lock(mutex);
-  while (!wake.wait_for(lock, stop, Seconds{1}, [&] { return stop.stop_requested(); }))
-    timers.run();
+  while (sleep_unless_stopped(Seconds{1}, stop)) timers.run();
 }
 
 }  // namespace

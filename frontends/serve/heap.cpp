@@ -3,9 +3,7 @@
 #include <malloc.h>
 
 #include <chrono>
-#include <condition_variable>
 #include <ctime>
-#include <mutex>
 
 #include "adacsh/base/thread.hpp"
 #include "adacsh/base/units.hpp"
@@ -25,12 +23,8 @@ std::jthread trim_heap_when_idle() {
   return start_thread([](const std::stop_token& stop) {
     // Trimming locks the arenas, and a busy server would fault the pages in again at once.
     constexpr std::clock_t idle_cpu_time = CLOCKS_PER_SEC / 50;
-    std::mutex mutex;
-    std::condition_variable_any wake;
-    std::unique_lock lock(mutex);
     std::clock_t before = std::clock();
-    while (!wake.wait_for(lock, stop, std::chrono::seconds{1},
-                          [&] { return stop.stop_requested(); })) {
+    while (sleep_unless_stopped(std::chrono::seconds{1}, stop)) {
       if (std::clock() - before < idle_cpu_time) ::malloc_trim(0);
       before = std::clock();
     }

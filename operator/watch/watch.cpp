@@ -1,6 +1,5 @@
 #include "operator/watch/watch.hpp"
 
-#include <condition_variable>
 #include <utility>
 
 #include "adacsh/base/thread.hpp"
@@ -68,11 +67,7 @@ Watch::Summary Watch::summary() {
 
 std::jthread sample_steadily(Watch& watch) {
   return start_thread([&watch](const std::stop_token& stop) {
-    std::mutex mutex;
-    std::unique_lock lock(mutex);
-    std::condition_variable_any never;
-    const auto stopped = [&] { return stop.stop_requested(); };
-    while (!never.wait_for(lock, stop, sliding_windows.front().step / 2, stopped)) watch.sample();
+    while (sleep_unless_stopped(sliding_windows.front().step / 2, stop)) watch.sample();
   });
 }
 
