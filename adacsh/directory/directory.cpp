@@ -37,6 +37,16 @@ void Directory::insert(Slot slot, Key key, Owner owner, Place place) {
   enqueue(slot, place);
 }
 
+void Directory::relocate(Slot from, Slot to) {
+  ADACSH_CHECK(SlotTable::is_used(slots_.label(from)) && slots_.place(from) == Place::pinned);
+  ADACSH_CHECK(!SlotTable::is_used(slots_.label(to)));
+  free_.remove(slots_, to);
+  slots_.copy(from, to);
+  index_.replace(slots_.key(to), from, to);
+  slots_.clear(from);
+  free_.push(slots_, from);
+}
+
 void Directory::erase(Slot slot, Departure departure) {
   ADACSH_CHECK(SlotTable::is_used(slots_.label(slot)));
   dequeue(slot, departure);

@@ -56,7 +56,8 @@ class Directory {
   void move(Slot slot, Place place);
   void erase(Slot slot, Departure departure);
 
-  // The steps of `admit`, for a caller that picks or refuses victims itself.
+  // The steps of `admit`, for a caller that picks or refuses victims itself. Such a caller may
+  // evict ahead of need: no policy takes a free slot as a sign that the cache is not full.
   bool at_quota(Owner owner) const { return blocks_of(owner) >= account(owner).max_blocks; }
   /// The slot freed last, or `no_slot`.
   Slot free_slot() const { return free_.newest(); }
@@ -65,6 +66,9 @@ class Directory {
   Slot victim_for(Owner owner);
   /// Puts an absent block into any free slot, hidden, whatever the quota.
   void insert(Slot slot, Key key, Owner owner, Place place);
+  /// Moves a pinned block to the free slot `to`, with all that the policy knows of it, and frees
+  /// `from`. The block is hidden in `to` if it was hidden in `from`.
+  void relocate(Slot from, Slot to);
 
   /// Needed before the owner's first block. Evicts nothing. O(capacity) if it changes the priority
   /// of an owner that has blocks.

@@ -53,6 +53,16 @@ void Index::erase(Key key, Slot slot) {
   }
 }
 
+void Index::replace(Key key, Slot from, Slot to) {
+  const Probe probe = probe_for(key);
+  const std::uint32_t hits = matching(probe, ~0U, probe.tag | number(from));
+  if (hits == 0) {
+    overflow_.at(key) = to;
+  } else {
+    set_entry(probe.entry(std::countr_zero(hits)), probe.tag | number(to));
+  }
+}
+
 /// An empty entry in the emptier of the two buckets, or null.
 std::uint32_t* Index::vacancy(const Probe& probe) {
   const std::uint32_t empty = matching(probe, ~0U, 0);

@@ -66,6 +66,8 @@ class Index {
   void insert(const SlotTable& slots, Key key, Slot slot);
   /// `key` must be there.
   void erase(Key key, Slot slot);
+  /// `key` must be there, in `from`.
+  void replace(Key key, Slot from, Slot to);
 
   void prefetch(Key key) const {
     if (buckets_.size() == 0) return;

@@ -64,6 +64,11 @@ class SlotTable {
   void assign(Slot slot, Key key, Owner owner) {
     store(slot, used_bit | std::uint64_t{number(owner)} << key_bits_ | number(key));
   }
+  /// Copies the label, the place and the marks. The links of `to` mean nothing afterwards.
+  void copy(Slot from, Slot to) {
+    at(to).fields = at(from).fields;
+    store(to, std::to_underlying(label(from)));
+  }
   void clear(Slot slot) { store(slot, 0); }
   void hide(Slot slot) { store(slot, std::to_underlying(label(slot)) & ~visible_bit); }
   void reveal(Slot slot) { store(slot, std::to_underlying(label(slot)) | visible_bit); }

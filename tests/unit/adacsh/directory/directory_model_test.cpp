@@ -108,6 +108,8 @@ class DirectoryModel {
     } else if (choice == 1) {
       requeue(block, any_place());
       directory_.move(block.slot, block.place);
+    } else if (block.place == Place::pinned && choice < 6) {
+      relocate(block);
     } else if (choice == 2) {
       directory_.touch_by_scan(block.slot);
       if (block.place == Place::prefetched) requeue(block, Place::scanned);
@@ -116,6 +118,13 @@ class DirectoryModel {
       const bool moves = block.place != Place::policy || replacement_ == Replacement::lru;
       if (moves && block.place != Place::pinned) requeue(block, Place::policy);
     }
+  }
+
+  void relocate(Block& block) {
+    const Slot to{below(directory_.capacity())};
+    if (SlotTable::is_used(directory_.slots().label(to))) return;
+    directory_.relocate(block.slot, to);
+    REQUIRE(directory_.free_slot() == std::exchange(block.slot, to));
   }
 
   void resize() {

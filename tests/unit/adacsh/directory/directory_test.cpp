@@ -111,6 +111,10 @@ TEST_CASE("keys that crowd one bucket are all found and erased") {
   must(directory.grow(1));
   for (const auto key : keys) {
     REQUIRE(directory.has(key));
+    const Slot to = directory.free_slot();
+    directory.move(directory.slot_of(key), Place::pinned);
+    directory.relocate(directory.slot_of(key), to);
+    REQUIRE(directory.slot_of(key) == to);
     directory.erase(directory.slot_of(key), Departure::dropped);
     CHECK_FALSE(directory.has(key));
   }

@@ -88,6 +88,49 @@ TEST_CASE("adaptive is no worse than LRU for an owner with a small quota") {
   CHECK(hits_under(Replacement::adaptive) >= hits_under(Replacement::lru));
 }
 
+TEST_CASE("a block that is relocated while pinned keeps its standing") {
+  const Workload keys = skewed(20'000, 2000, 0.9);
+  for (const Replacement replacement : all_replacements) {
+    const auto misses = [&](bool relocates) {
+      TestDirectory directory(replacement, 201);
+      directory.set_quota(Owner{0}, {.max_blocks = 200});
+      return std::ranges::count_if(keys, [&](auto key) {
+        if (!directory.read(key)) return true;
+        directory.move(directory.slot_of(key), Place::pinned);
+        if (relocates) directory.relocate(directory.slot_of(key), directory.free_slot());
+        directory.move(directory.slot_of(key), Place::policy);
+        return false;
+      });
+    };
+    INFO(name_of(replacement));
+    CHECK(misses(true) * 100 < misses(false) * 102);
+  }
+}
+
+TEST_CASE("a policy loses nothing but the room when victims are erased ahead of need") {
+  const auto misses_with_reserve = [](Replacement replacement, const Workload& keys) {
+    TestDirectory directory(replacement, 400);
+    std::uint32_t next = 0;
+    const auto misses = std::ranges::count_if(keys, [&](auto key) {
+      if (directory.has(key)) return !directory.read(key);
+      for (const bool low = directory.blocks() >= 396; low && directory.blocks() > 388;)
+        directory.erase(directory.victim_for(Owner{0}), Departure::evicted);
+      while (SlotTable::is_used(directory.slots().label(Slot{next}))) next = (next + 1) % 400;
+      directory.insert(Slot{next}, Key{key}, Owner{0}, Place::policy);
+      return true;
+    });
+    return static_cast<double>(misses) / static_cast<double>(keys.size());
+  };
+  const Workload zipf = skewed(30'000, 4000, 0.9);
+  const Workload loop = looping(30'000, 600);
+  for (const Replacement replacement : all_replacements) {
+    INFO(name_of(replacement));
+    CHECK(misses_with_reserve(replacement, zipf) < 1.01 * policy_misses(replacement, 388, zipf));
+    // In a loop, a few more ghosts move the misses of s3fifo by several percent either way.
+    CHECK(misses_with_reserve(replacement, loop) < 1.1 * policy_misses(replacement, 388, loop));
+  }
+}
+
 TEST_CASE("a table of more than 2^24 slots links its highest ones") {
   const SlotTable empty(40);
   SlotTable table = must(empty.resized((1 << 24) + 2));
