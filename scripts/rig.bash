@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# What bench-postgres, kill-postgres and soak share: servers, loop devices, mounts and PostgreSQL,
+# What the benchmarks, kill-postgres and soak share: servers, loop devices, mounts and PostgreSQL,
 # all in one work directory under $TMPDIR (/var/tmp), and all removed at any exit. Every socket is
 # a Unix socket in that directory. BIN names the directory of adacsh; without it, adacsh is built.
 set -euo pipefail

@@ -6,3 +6,11 @@ foreach(program nbd_reads nbd_misses)
   add_executable(bench_${program} ${program}.cpp)
   target_link_libraries(bench_${program} PRIVATE bench_batching_client)
 endforeach()
+
+# The client that scripts/bench-full-cache runs.
+find_package(PkgConfig)
+pkg_check_modules(probe_nbd QUIET IMPORTED_TARGET libnbd)
+if(probe_nbd_FOUND)
+  add_executable(bench_nbd_probe nbd_probe.cpp)
+  target_link_libraries(bench_nbd_probe PRIVATE PkgConfig::probe_nbd)
+endif()
