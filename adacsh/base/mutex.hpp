@@ -3,6 +3,8 @@
 #include <condition_variable>
 #include <mutex>
 
+#include "adacsh/base/wait_hook.hpp"
+
 // A mutex that clang's thread-safety analysis knows. It then refuses code that touches a guarded
 // field, or calls a function that requires the mutex, without holding it.
 
@@ -19,7 +21,7 @@ namespace adacsh {
 
 class ADACSH_ANALYSIS(capability("mutex")) Mutex {
  public:
-  void lock() ADACSH_ANALYSIS(acquire_capability(), no_thread_safety_analysis) { mutex_.lock(); }
+  void lock() ADACSH_ANALYSIS(acquire_capability(), no_thread_safety_analysis) { acquire(); }
   void unlock() ADACSH_ANALYSIS(release_capability(), no_thread_safety_analysis) {
     mutex_.unlock();
   }
@@ -29,6 +31,16 @@ class ADACSH_ANALYSIS(capability("mutex")) Mutex {
 
  private:
   friend class MutexLock;
+
+  std::mutex& acquire() ADACSH_ANALYSIS(no_thread_safety_analysis) {
+    if (WaitHook::is_armed()) {
+      if (mutex_.try_lock()) return mutex_;
+      before_wait();  // The holder may be waiting for a device.
+    }
+    mutex_.lock();
+    return mutex_;
+  }
+
   std::mutex mutex_;
 };
 
@@ -36,21 +48,26 @@ class ADACSH_ANALYSIS(capability("mutex")) Mutex {
 class ADACSH_ANALYSIS(scoped_lockable) MutexLock {
  public:
   explicit MutexLock(Mutex& mutex) ADACSH_ANALYSIS(acquire_capability(mutex))
-      : lock_(mutex.mutex_) {}
+      : mutex_(mutex), lock_(mutex.acquire(), std::adopt_lock) {}
   ~MutexLock() ADACSH_ANALYSIS(release_capability()) = default;
   MutexLock(const MutexLock&) = delete;
   MutexLock& operator=(const MutexLock&) = delete;
 
-  void lock() ADACSH_ANALYSIS(acquire_capability()) { lock_.lock(); }
+  void lock() ADACSH_ANALYSIS(acquire_capability()) { lock_ = {mutex_.acquire(), std::adopt_lock}; }
   void unlock() ADACSH_ANALYSIS(release_capability()) { lock_.unlock(); }
 
   /// These may wake early, so call them in a loop. The analysis could not check a predicate.
-  void wait(std::condition_variable& condition) { condition.wait(lock_); }
+  void wait(std::condition_variable& condition) {
+    before_wait();
+    condition.wait(lock_);
+  }
   std::cv_status wait_until(std::condition_variable& condition, auto deadline) {
+    before_wait();
     return condition.wait_until(lock_, deadline);
   }
 
  private:
+  Mutex& mutex_;
   std::unique_lock<std::mutex> lock_;
 };
 

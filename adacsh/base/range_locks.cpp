@@ -1,28 +1,50 @@
 #include "adacsh/base/range_locks.hpp"
 
+#include <algorithm>
+#include <bit>
+
 namespace adacsh {
+namespace {
+
+int highest_bit(std::uint64_t value) { return 63 - std::countl_zero(value | 1); }
+
+}  // namespace
+
+/// A request that overlaps `lock` starts before it by no more than the longest request's length.
+void RangeLocks::for_each_overlap(const Lock& lock, const auto& visit) {
+  const std::uint64_t longest = UINT64_MAX >> (63 - highest_bit(length_bits_));
+  for (auto other = requests_.lower_bound(lock.first_ - std::min(lock.first_, longest));
+       other != requests_.end() && other->first_ <= lock.last_; ++other) {
+    if (other->last_ >= lock.first_) visit(*other);
+  }
+}
 
 RangeLocks::Lock::Lock(RangeLocks& locks, std::uint64_t first, std::uint64_t last)
     : locks_(locks), first_(first), last_(last) {
   MutexLock guard(locks_.mutex_);
-  earlier_ = locks_.latest_;
-  if (earlier_ != nullptr) earlier_->later_ = this;
-  locks_.latest_ = this;
-  for (Lock* other = earlier_; other != nullptr; other = other->earlier_) {
-    if (!overlaps(*other)) continue;
+  locks_.for_each_overlap(*this, [&](Lock& earlier) {
     ++blockers_;
-    other->awaited_ = true;
-  }
+    earlier.awaited_ = true;
+  });
+  locks_.requests_.insert(*this);
+  const int length_bit = highest_bit(last_ - first_);
+  ++locks_.length_counts_[length_bit];
+  locks_.length_bits_ |= std::uint64_t{1} << length_bit;
   while (blockers_ > 0) guard.wait(granted_);
 }
 
 RangeLocks::Lock::~Lock() {
   const MutexLock guard(locks_.mutex_);
-  for (Lock* other = later_; awaited_ && other != nullptr; other = other->later_) {
-    if (overlaps(*other) && --other->blockers_ == 0) other->granted_.notify_one();
+  locks_.requests_.erase(locks_.requests_.iterator_to(*this));
+  const int length_bit = highest_bit(last_ - first_);
+  if (--locks_.length_counts_[length_bit] == 0) {
+    locks_.length_bits_ &= ~(std::uint64_t{1} << length_bit);
   }
-  if (earlier_ != nullptr) earlier_->later_ = later_;
-  (later_ != nullptr ? later_->earlier_ : locks_.latest_) = earlier_;
+  if (!awaited_) return;
+  // A lock is granted only once the earlier ones that overlap it are gone, so these are all later.
+  locks_.for_each_overlap(*this, [](Lock& later) {
+    if (--later.blockers_ == 0) later.granted_.notify_one();
+  });
 }
 
 }  // namespace adacsh

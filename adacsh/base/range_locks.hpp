@@ -1,7 +1,10 @@
 #pragma once
 
+#include <array>
 #include <condition_variable>
 #include <cstdint>
+
+#include <boost/intrusive/set.hpp>
 
 #include "adacsh/base/mutex.hpp"
 
@@ -12,7 +15,8 @@ namespace adacsh {
 /// that holds one lock must not wait for another.
 class RangeLocks {
  public:
-  class Lock {
+  class Lock : public boost::intrusive::set_base_hook<
+                   boost::intrusive::link_mode<boost::intrusive::normal_link>> {
    public:
     /// Waits for blocks `first` to `last`, both included.
     Lock(RangeLocks& locks, std::uint64_t first, std::uint64_t last);
@@ -21,23 +25,30 @@ class RangeLocks {
     Lock& operator=(const Lock&) = delete;
 
    private:
-    bool overlaps(const Lock& other) const {
-      return first_ <= other.last_ && other.first_ <= last_;
-    }
+    friend RangeLocks;
+    struct FirstBlock {
+      using type = std::uint64_t;
+      type operator()(const Lock& lock) const { return lock.first_; }
+    };
 
     RangeLocks& locks_;
     std::uint64_t first_, last_;
-    Lock* earlier_ = nullptr;
-    Lock* later_ = nullptr;
     std::uint32_t blockers_ = 0;  ///< Earlier requests that overlap this one.
     bool awaited_ = false;        ///< A later request overlaps this one.
     std::condition_variable granted_;
   };
 
  private:
+  void for_each_overlap(const Lock& lock, const auto& visit) ADACSH_REQUIRES(mutex_);
+
   Mutex mutex_;
-  Lock* latest_ ADACSH_GUARDED_BY(mutex_) =
-      nullptr;  ///< The end of the list of all requests, granted or waiting.
+  /// All requests, granted or waiting. Each lies on another thread's stack, so a walk over hundreds
+  /// of them would cost more than the rest of a hit.
+  boost::intrusive::multiset<Lock, boost::intrusive::key_of_value<Lock::FirstBlock>> requests_
+      ADACSH_GUARDED_BY(mutex_);
+  /// Element n counts the requests whose `last - first` has n + 1 bits, or fewer for n = 0.
+  std::array<std::uint32_t, 64> length_counts_ ADACSH_GUARDED_BY(mutex_){};
+  std::uint64_t length_bits_ ADACSH_GUARDED_BY(mutex_) = 0;  ///< Bit n: element n is not 0.
 };
 
 }  // namespace adacsh

@@ -8,6 +8,7 @@
 #include <type_traits>
 
 #include "adacsh/base/result.hpp"
+#include "adacsh/base/wait_hook.hpp"
 
 // The standard library reports a shortage of memory or threads by an exception. These functions
 // stop it at the edge of a request or a thread. None of the functions allocates.
@@ -53,7 +54,10 @@ bool skip_on_shortage(Step&& step) {
 }
 
 /// Pauses between two tries of an allocation.
-inline void wait_for_memory() { std::this_thread::sleep_for(std::chrono::milliseconds{5}); }
+inline void wait_for_memory() {
+  before_wait();
+  std::this_thread::sleep_for(std::chrono::milliseconds{5});
+}
 
 /// A copy of `error`, which lacks the text if there is no memory for that.
 inline Error copy_of(const Error& error) {

@@ -11,6 +11,7 @@
 
 #include "adacsh/base/mutex.hpp"
 #include "adacsh/base/try.hpp"
+#include "adacsh/base/wait_hook.hpp"
 #include "adacsh/device/checked_device.hpp"
 #include "adacsh/device/file_transfer.hpp"
 #include "adacsh/device/open_file.hpp"
@@ -45,16 +46,22 @@ class FileDevice final : public CheckedDevice {
 
  private:
   Result<> do_read(ByteOffset offset, std::span<std::byte> into) override {
+    before_wait();
     return read_at(file_, number(offset), into);
   }
 
   Result<> do_write(ByteOffset offset, std::span<const std::byte> from) override {
+    before_wait();
     return write_at(file_, number(offset), from);
   }
 
-  Result<> do_read_batch(std::span<const ReadPiece> pieces) override { return rings_.read(pieces); }
+  Result<> do_read_batch(std::span<const ReadPiece> pieces) override {
+    before_wait();
+    return rings_.read(pieces);
+  }
 
   Result<> do_write_batch(std::span<const WritePiece> pieces) override {
+    before_wait();
     return rings_.write(pieces);
   }
 
@@ -80,6 +87,7 @@ class FileDevice final : public CheckedDevice {
   }
 
   Result<> do_flush() override {
+    before_wait();
     const std::uint64_t begun_before = flushes_begun_;
     // The kernel reports a lost write to one flush only, so flushes take turns. One that began
     // while this call waited covers its writes too.
@@ -111,6 +119,7 @@ class FileDevice final : public CheckedDevice {
   /// False if there are no blocks, or if the device or file system does not support `how`.
   Result<bool> clear(std::string_view verb, InnerBlocks blocks, Clearing how) const {
     if (blocks.bytes == 0) return false;
+    before_wait();
     if (uninterrupted([&] { return ask_kernel(blocks, how); }) == 0) return true;
     const int code = errno;
     for (const int unsupported : {EOPNOTSUPP, ENOSYS, ENOTTY, ENODEV, EINVAL}) {

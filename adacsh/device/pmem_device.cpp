@@ -10,6 +10,7 @@
 #include "adacsh/base/mutex.hpp"
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
+#include "adacsh/base/wait_hook.hpp"
 #include "adacsh/device/checked_device.hpp"
 #include "adacsh/device/open_file.hpp"
 #include "adacsh/device/pmem_bad_blocks.hpp"
@@ -50,6 +51,7 @@ class PmemDevice final : public CheckedDevice {
 
   Result<> do_flush() override {
     if (!map_.paged()) return {};
+    before_wait();
     const MutexLock lock(flush_mutex_);
     if (flush_error_ == 0 && uninterrupted([&] { return ::fdatasync(file_.fd.get()); }) != 0) {
       flush_error_ = errno;

@@ -2,6 +2,8 @@
 
 #include <cerrno>
 
+#include "adacsh/base/wait_hook.hpp"
+
 namespace adacsh {
 namespace {
 
@@ -17,34 +19,40 @@ class WatchedOrigin final : public Origin {
   std::string location() const override { return origin_->location(); }
   bool resends_writes() const override { return origin_->resends_writes(); }
   bool can_mark_when_read_only() const override { return origin_->can_mark_when_read_only(); }
-  Result<OriginState> inspect() override { return origin_->inspect(); }
-  Result<> store_mark(const Mark& mark) override { return origin_->store_mark(mark); }
-  Result<> flush_mark() override { return origin_->flush_mark(); }
+  Result<OriginState> inspect() override { return awaited().inspect(); }
+  Result<> store_mark(const Mark& mark) override { return awaited().store_mark(mark); }
+  Result<> flush_mark() override { return awaited().flush_mark(); }
 
   Result<> read(ByteOffset offset, std::span<std::byte> into) override {
-    return health_->note_request(Kind::read, origin_->read(offset, into));
+    return health_->note_request(Kind::read, awaited().read(offset, into));
   }
   Result<> read_batch(std::span<const ReadPiece> pieces) override {
-    return health_->note_request(Kind::read, origin_->read_batch(pieces));
+    return health_->note_request(Kind::read, awaited().read_batch(pieces));
   }
   Result<> write(ByteOffset offset, std::span<const std::byte> from) override {
-    return health_->note_request(Kind::write, origin_->write(offset, from));
+    return health_->note_request(Kind::write, awaited().write(offset, from));
   }
   Result<> write_batch(std::span<const WritePiece> pieces) override {
-    return health_->note_request(Kind::write, origin_->write_batch(pieces));
+    return health_->note_request(Kind::write, awaited().write_batch(pieces));
   }
   Result<> zero(ByteOffset offset, std::uint64_t bytes, Zeroing zeroing) override {
-    return health_->note_request(Kind::write, origin_->zero(offset, bytes, zeroing));
+    return health_->note_request(Kind::write, awaited().zero(offset, bytes, zeroing));
   }
   Result<> trim(ByteOffset offset, std::uint64_t bytes) override {
     // A trim may succeed without reaching the origin, so only a failure tells anything.
-    Result<> result = origin_->trim(offset, bytes);
+    Result<> result = awaited().trim(offset, bytes);
     return result ? result : health_->note_request(Kind::write, std::move(result));
   }
-  Result<> flush() override { return health_->note_request(Kind::flush, origin_->flush()); }
+  Result<> flush() override { return health_->note_request(Kind::flush, awaited().flush()); }
 
  private:
   using Kind = OriginHealth::Request;
+
+  /// The origin, for a call that may wait for it.
+  Origin& awaited() const {
+    before_wait();
+    return *origin_;
+  }
 
   const std::shared_ptr<Origin> origin_;
   const std::shared_ptr<OriginHealth> health_;

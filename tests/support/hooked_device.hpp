@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "adacsh/base/try.hpp"
+#include "adacsh/base/wait_hook.hpp"
 #include "adacsh/device/device.hpp"
 
 namespace adacsh::test {
@@ -48,6 +49,7 @@ class HookedDevice final : public Device {
 
  private:
   Result<> hooked(const Request& request, const auto& run) const {
+    before_wait();
     if (before) ADACSH_TRY(before(request));
     ADACSH_TRY(run());
     return after ? after(request) : Result<>{};

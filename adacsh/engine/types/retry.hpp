@@ -25,6 +25,7 @@ auto retry_on_shortage(Step&& step) {
       }
     });
     if (returned || attempt == 100) return result;
+    before_wait();
     std::this_thread::sleep_for(std::chrono::milliseconds{attempt});
   }
 }
