@@ -23,22 +23,29 @@ Result<> Backing::flush_in_turn() {
   return result;
 }
 
-Result<> Backing::flush() {
-  const MutexLock lock(flush_mutex_);
-  return flush_in_turn();
-}
-
-Result<> Backing::flush_if_written() {
-  const std::uint64_t done = writes_done_;
-  if (writes_flushed_ >= done) return {};
-  const MutexLock lock(flush_mutex_);
-  return writes_flushed_ >= done ? Result<>{} : flush_in_turn();
-}
-
-Result<> Backing::flush_for_client() {
-  Result<> result = flush_if_written();
-  if (lost_writes_) return std::unexpected(copy_of(loss_));
+Result<> Backing::flush_up_to(std::uint64_t writes) {
+  if (writes_flushed_ >= writes) return {};
+  MutexLock lock(flush_mutex_);
+  while (flushing_ && writes_flushed_ < writes) lock.wait(flush_ended_);
+  if (writes_flushed_ >= writes) return {};
+  flushing_ = true;
+  lock.unlock();
+  Result<> result = flush_in_turn();
+  lock.lock();
+  flushing_ = false;
+  flush_ended_.notify_all();
   return result;
+}
+
+Result<> Backing::unless_lost(Result<> flushed) const {
+  if (lost_writes_) return std::unexpected(copy_of(loss_));
+  return flushed;
+}
+
+void Backing::leave_unflushed(std::uint64_t write) {
+  std::uint64_t last = writes_answered_;
+  while (last < write && !writes_answered_.compare_exchange_weak(last, write)) {
+  }
 }
 
 }  // namespace adacsh::engine

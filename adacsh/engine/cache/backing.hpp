@@ -5,6 +5,7 @@
 #include "adacsh/base/mutex.hpp"
 #include "adacsh/base/range_locks.hpp"
 #include "adacsh/base/shortage.hpp"
+#include "adacsh/engine/policy/flush_history.hpp"
 #include "adacsh/engine/types/host.hpp"
 
 namespace adacsh::engine {
@@ -29,6 +30,11 @@ class Backing {
   /// Waits for all requests, and keeps new ones out.
   RangeLocks::Lock quiesce() { return {locks_, 0, UINT64_MAX}; }
 
+  /// By blocks too, and held while they are written on the origin. A request takes one of these
+  /// after its lock of `locks`. Write-back takes only these, so no hit waits for it.
+  RangeLocks& origin_writes() { return origin_writes_; }
+  FlushHistory& flushes() { return flushes_; }
+
   // Ask these two under any of the locks, and change them under `quiesce`.
   CachedVolume* cached() const { return cached_; }
   bool closed() const { return closed_; }
@@ -40,33 +46,53 @@ class Backing {
   Result<> write_for_client(const Write& write) {
     ++writes_begun_;
     Result<> result = catch_shortage(write);
-    ++writes_done_;
+    leave_unflushed(++writes_done_);
+    return result;
+  }
+  /// The same, and then a flush, which others may share. No flush of a client waits for this write.
+  template <typename Write>
+  Result<> write_and_flush(const Write& write) {
+    ++writes_begun_;
+    Result<> result = catch_shortage(write);
+    const std::uint64_t done = ++writes_done_;
+    if (result) result = unless_lost(flush_up_to(done));
+    if (!result) leave_unflushed(done);
     return result;
   }
 
-  Result<> flush();
+  Result<> flush() { return flush_up_to(UINT64_MAX); }
   /// Flushes unless every completed write of a client has been flushed.
-  Result<> flush_if_written();
-  /// As `flush_if_written`, but fails for good once writes of a client may have been lost.
-  Result<> flush_for_client();
+  Result<> flush_if_written() { return flush_up_to(writes_done_); }
+  bool is_written() const { return writes_flushed_ < writes_done_; }
+  /// Flushes if a write has been answered and not flushed. It fails for good once writes of a
+  /// client may have been lost.
+  Result<> flush_for_client() { return unless_lost(flush_up_to(writes_answered_)); }
 
   /// Counts failed flushes, at each of which the origin may have lost what was not flushed.
   std::uint64_t losses() const { return losses_; }
 
  private:
-  Result<> flush_in_turn() ADACSH_REQUIRES(flush_mutex_);
+  /// Returns once the first `writes` writes to have ended are flushed.
+  Result<> flush_up_to(std::uint64_t writes);
+  Result<> flush_in_turn();
+  Result<> unless_lost(Result<> flushed) const;
+  void leave_unflushed(std::uint64_t write);
 
   const VolumeDefinition definition_;
   const VolumeNumber number_;
   const std::uint64_t size_bytes_;
-  RangeLocks locks_;
+  RangeLocks locks_, origin_writes_;
+  FlushHistory flushes_;
   CachedVolume* cached_ = nullptr;
   bool closed_ = false;
   /// The first write stands for whatever an earlier user of the origin left unflushed.
   std::atomic<std::uint64_t> writes_begun_ = 1, writes_done_ = 1, writes_flushed_ = 0;
+  std::atomic<std::uint64_t> writes_answered_ = 1;  ///< The last that was answered unflushed.
   std::atomic<std::uint64_t> losses_ = 0;
   std::atomic<bool> lost_writes_ = false;
   Mutex flush_mutex_;
+  bool flushing_ ADACSH_GUARDED_BY(flush_mutex_) = false;
+  std::condition_variable flush_ended_;
   Error loss_;  ///< Set once, before `lost_writes_`.
 };
 

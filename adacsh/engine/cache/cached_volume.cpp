@@ -22,8 +22,8 @@ std::string CachedVolume::title() const { return "volume " + printable(record().
 Occupancy CachedVolume::held() const { return cache_.lines().held_by(index_); }
 
 std::vector<ByteRange> CachedVolume::dirty_ranges() const {
-  const DirtyBlocks blocks(cache_.lines(),
-                           {BlockState::dirty, BlockState::damaged, BlockState::written});
+  const DirtyBlocks blocks(cache_.lines(), {BlockState::dirty, BlockState::damaged,
+                                            BlockState::writing, BlockState::written});
   std::vector<ByteRange> ranges;
   Sweep sweep(cache_.lines(), *cache_.host().clock, {.volume = index_});
   for (std::vector<Key> lines; !(lines = sweep.next(1024)).empty();) {

@@ -34,8 +34,12 @@ Result<> read_places(Cache& cache, std::span<Fetch> fetches) {
   return {};
 }
 
-/// Marks the dirty blocks that could not be read, and reports new damage.
-void note_errors(CachedVolume& volume, std::span<Fetch> fetches) {
+}  // namespace
+
+void report_errors(CachedVolume& volume, std::span<Fetch> fetches, EngineCounters& counts) {
+  if (std::ranges::none_of(fetches, [](const Fetch& fetch) { return fetch.error.has_value(); }))
+    return;
+  ++counts.cache.read_errors;
   Cache& cache = volume.cache();
   const Error* device_error = nullptr;
   const Error* first_loss = nullptr;
@@ -48,7 +52,7 @@ void note_errors(CachedVolume& volume, std::span<Fetch> fetches) {
           EIO, fmt::format("dirty data of {}, bytes {} to {}, is lost: {}; write those bytes "
                            "again, or drain the rest and abandon them",
                            volume.title(), first, first + block_bytes - 1, fetch.error->text)};
-      if (cache.lines().mark_damaged(fetch.block.place) && first_loss == nullptr) {
+      if (fetch.newly_damaged && first_loss == nullptr) {
         device_error = first_loss = &*fetch.error;
       }
     } else if (fetch.error->code == EBADMSG) {
@@ -61,23 +65,25 @@ void note_errors(CachedVolume& volume, std::span<Fetch> fetches) {
   if (device_error != nullptr) cache.note_error(*device_error);
 }
 
-}  // namespace
-
-Result<> fetch_blocks(CachedVolume& volume, std::span<Fetch> fetches, EngineCounters& counts) {
-  Cache& cache = volume.cache();
+Result<> read_and_check(Cache& cache, std::span<Fetch> fetches, EngineCounters& counts) {
   ADACSH_TRY(read_places(cache, fetches));
-  bool all_good = true;
   for (Fetch& fetch : fetches) {
     if (!fetch.error && data_checksum(cache.layout(), fetch.block.origin_block, fetch.into) !=
                             fetch.block.checksum) {
       fetch.error = {EBADMSG, "its block on " + cache.name() + " fails its checksum"};
     }
-    all_good = all_good && !fetch.error;
   }
   counts.cache.bytes_read += fetches.size() * block_bytes;
-  if (all_good) return {};
-  ++counts.cache.read_errors;
-  note_errors(volume, fetches);
+  return {};
+}
+
+Result<> fetch_blocks(CachedVolume& volume, std::span<Fetch> fetches, EngineCounters& counts) {
+  ADACSH_TRY(read_and_check(volume.cache(), fetches, counts));
+  for (Fetch& fetch : fetches) {
+    if (fetch.error && fetch.is_only_copy())
+      fetch.newly_damaged = volume.cache().lines().mark_damaged(fetch.block.place);
+  }
+  report_errors(volume, fetches, counts);
   return {};
 }
 

@@ -3,14 +3,6 @@
 namespace adacsh::engine {
 namespace {
 
-constexpr std::uint64_t max_unconfirmed_blocks = 65'536;
-
-/// A kill forgets the unconfirmed copies, so they are kept to a small share.
-bool confirmation_due(const LineTable::Fullness& lines) {
-  return lines.unconfirmed_blocks >=
-         std::clamp<std::uint64_t>(lines.held.blocks / 32, 16, max_unconfirmed_blocks / 4);
-}
-
 void confirm_all(Cache& cache) {
   const auto turn = cache.exclude_confirming();
   Journal& journal = cache.journal();
@@ -26,7 +18,7 @@ void confirm_copies(CachedVolume& volume) {
   const LineTable::Unconfirmed copies = lines.begin_confirming(volume.index());
   if (copies.blocks.empty()) return;
   Backing& backing = *volume.backing();
-  lines.end_confirming(copies.blocks,
+  lines.end_confirming(volume.index(), copies.blocks,
                        backing.flush_if_written() && backing.losses() == copies.losses);
 }
 
@@ -40,11 +32,14 @@ void limit_backlog(Cache& cache) {
   if (journal.overfull() || journal.uncommitted_dirty_blocks() >= cache.autocommit_blocks()) {
     std::ignore = journal.commit(journal.last());
   }
-  if (const LineTable::Fullness lines = cache.lines().fullness(); confirmation_due(lines)) {
-    if (lines.unconfirmed_blocks >= max_unconfirmed_blocks || !cache.host().threads) {
-      skip_on_shortage([&] { confirm_all(cache); });
-    } else {
+  if (cache.lines().take_backlog_alert()) {
+    if (cache.host().threads) {
       cache.alarm(Job::housekeeper).ring();
+      cache.alarm(Job::cleaner).ring();
+    } else {
+      skip_on_shortage([&] {
+        if (!cache.lines().volumes_to_confirm().empty()) confirm_all(cache);
+      });
     }
   }
   wake_for_journal(cache);
@@ -84,7 +79,7 @@ std::chrono::nanoseconds Upkeep::run_housekeeper() {
       std::ignore = volume->backing()->flush_if_written();  // The clients' next flush fails too.
     }
   }
-  if (due || confirmation_due(cache_.lines().fullness())) confirm_all(cache_);
+  if (due || !cache_.lines().volumes_to_confirm().empty()) confirm_all(cache_);
   if (cache_.journal().checkpoint_due()) std::ignore = cache_.journal().checkpoint();
   cache_.notice_failure();
   return wait;

@@ -86,40 +86,53 @@ class Batch {
   Result<> send(const DirtyRun& run, std::vector<CacheBlock>& sent, std::span<std::byte> buffer) {
     Target& target = targets_.at(run.volume);
     Backing& backing = *target.volume.backing();
-    std::optional<RangeLocks::Lock> range;
-    if (kind_ < WriteBackKind::quiesced)
-      range.emplace(backing.locks(), run.first, run.first + run.count - 1);
-    const DirtyBlocks::Claim claim = blocks_.claim(run);
-    if (claim.blocks.empty() || target.failed) return {};
+    if (target.failed) return {};
+    std::vector<DirtyBlocks::Claimed> claimed;
+    claimed.reserve(run.count);
+    sent.reserve(run.count);
+    const RangeLocks::Lock range(backing.origin_writes(), run.first, run.first + run.count - 1);
+    const Ticket ticket = blocks_.claim(run, claimed);
+    if (claimed.empty()) return {};
+    struct Release {
+      DirtyBlocks& blocks;
+      VolumeIndex volume;
+      std::span<const DirtyBlocks::Claimed> claimed;
+      ~Release() { blocks.release(volume, claimed); }
+    } const release{blocks_, run.volume, claimed};
     // Were the dirty entry lost, an older one might call other bytes clean.
-    if (kind_ != WriteBackKind::salvage) ADACSH_TRY(cache_.journal().commit(claim.ticket));
+    if (kind_ != WriteBackKind::salvage) ADACSH_TRY(cache_.journal().commit(ticket));
 
+    using Fate = DirtyBlocks::Claimed::Fate;
     std::vector<Fetch> fetches;
-    fetches.reserve(claim.blocks.size());
-    for (const CachedBlock& block : claim.blocks) {
+    fetches.reserve(claimed.size());
+    for (const CachedBlock& block : claimed) {
       fetches.push_back({block, blocks_of(buffer, block.origin_block - run.first)});
     }
     EngineCounters counts;
-    ADACSH_TRY(fetch_blocks(target.volume, fetches, counts));
+    ADACSH_TRY(read_and_check(cache_, fetches, counts));
+    for (std::size_t n = 0; n < fetches.size(); ++n) {
+      if (fetches[n].error) claimed[n].fate = Fate::unreadable;
+    }
+    blocks_.check(run.volume, claimed);
     std::vector<WritePiece> pieces;
-    std::vector<CacheBlock> places;
+    for (std::size_t n = 0; n < fetches.size(); ++n) {
+      if (claimed[n].fate == Fate::overwritten) fetches[n].error.reset();
+      fetches[n].newly_damaged = claimed[n].state != BlockState::damaged;
+      if (claimed[n].fate != Fate::sound) continue;
+      append_piece<const std::byte>(pieces, offset_of(claimed[n].origin_block), fetches[n].into);
+    }
+    report_errors(target.volume, fetches, counts);
     for (const Fetch& fetch : fetches) {
-      if (fetch.error) {
-        note(*fetch.error, false);
-        continue;
-      }
-      append_piece<const std::byte>(pieces, offset_of(fetch.block.origin_block), fetch.into);
-      places.push_back(fetch.block.place);
+      if (fetch.error) note(*fetch.error, false);
     }
     Result<> result = backing.origin().write_batch(pieces);
     if (result && tuning_.fua) result = backing.flush();
     check_origin(target, result);
 
-    sent = std::move(places);
-    blocks_.mark_written(sent);
+    blocks_.mark_written(run.volume, claimed, sent);
     counts.origin.bytes_written = sent.size() * block_bytes;
     if (!result) ++counts.origin.write_errors;
-    cache_.meter().add(run.volume, claim.io_class, counts);
+    cache_.meter().add(run.volume, claimed[0].io_class, counts);
     cache_.meter().add_under_writeback(std::ssize(sent));
     return {};
   }
@@ -157,7 +170,7 @@ class Batch {
     }
     if (!placed || salvage) return placed;
     ADACSH_TRY(cache_.journal().commit(ticket));
-    for (const std::vector<CacheBlock>& sent : sent_) blocks_.mark_clean(sent);
+    for (std::size_t n = 0; n < runs_.size(); ++n) blocks_.mark_clean(runs_[n].volume, sent_[n]);
     return {};
   }
 

@@ -68,7 +68,7 @@ void BlockStates::restore(CacheBlock block, const Entry& entry) {
 }
 
 void BlockStates::discard(CacheBlock block) {
-  ADACSH_ASSERT(map_.state(block) != written);
+  ADACSH_ASSERT(map_.state(block) != written && map_.state(block) != writing);
   change(block, any_state, empty);
 }
 
@@ -108,13 +108,17 @@ Ticket BlockStates::make_dirty(CacheBlock block, std::uint32_t checksum,
                     payload.value_or(PayloadBuffer{}));
 }
 
-void BlockStates::mark_damaged(CacheBlock block) { change(block, {dirty, written}, damaged); }
+void BlockStates::mark_damaged(CacheBlock block) {
+  change(block, {dirty, writing, written}, damaged);
+}
 
-void BlockStates::mark_written(CacheBlock block) { change(block, {dirty, damaged}, written); }
+void BlockStates::begin_writing(CacheBlock block) { change(block, due_states, writing); }
+
+void BlockStates::mark_written(CacheBlock block) { change(block, {writing}, written); }
 
 void BlockStates::keep_dirty(CacheBlock block) {
   const bool retired = map_.state(block) == retiring;
-  change(block, {written, retiring}, dirty);
+  change(block, {writing, written, retiring}, dirty);
   // The payload may have been placed and not flushed. If it is lost, the origin has the bytes.
   if (retired) record(block, EntryKind::dirty, Source::in_place);
 }

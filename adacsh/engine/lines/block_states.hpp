@@ -14,7 +14,8 @@ namespace adacsh::engine {
 /// so before a transition that records, the caller must see that the journal has room.
 ///
 ///     empty -fill-> unconfirmed -begin_confirming-> confirming -confirm-> clean
-///     any -make_dirty-> dirty -mark_written-> written -retire-> retiring -mark_clean-> clean
+///     any -make_dirty-> dirty -begin_writing-> writing -mark_written-> written
+///     written -retire-> retiring -mark_clean-> clean
 class BlockStates {
  public:
   /// What is known of one volume's blocks.
@@ -49,6 +50,7 @@ class BlockStates {
   Ticket make_dirty(CacheBlock block, std::uint32_t checksum, std::optional<PayloadBuffer> payload,
                     PreciseTime now, bool renew_age);
   void mark_damaged(CacheBlock block);
+  void begin_writing(CacheBlock block);
   void mark_written(CacheBlock block);
   /// Takes a block back from write-back, which has failed or is being overtaken by a client.
   void keep_dirty(CacheBlock block);
@@ -71,8 +73,8 @@ class BlockStates {
 
  private:
   using enum BlockState;
-  static constexpr StateSet any_state{empty, unconfirmed, confirming, clean,
-                                      dirty, damaged,     written,    retiring};
+  static constexpr StateSet any_state{empty,   unconfirmed, confirming, clean,  dirty,
+                                      damaged, written,     retiring,   writing};
 
   void change(CacheBlock block, StateSet from, BlockState to);
   Ticket record(CacheBlock block, EntryKind kind, Source source = Source::none,

@@ -23,9 +23,8 @@ std::vector<DirtyRun> DirtyBlocks::runs_in(std::span<const Key> lines,
   return runs;
 }
 
-DirtyBlocks::Claim DirtyBlocks::claim(const DirtyRun& run) const {
-  Claim claim;
-  claim.blocks.reserve(run.count);
+Ticket DirtyBlocks::claim(const DirtyRun& run, std::vector<Claimed>& claimed) {
+  Ticket ticket{};
   const MutexLock lock(table_.mutex_);
   const LineMap& map = *table_.map_;
   for (std::uint64_t block = run.first; block < run.first + run.count; ++block) {
@@ -34,22 +33,47 @@ DirtyBlocks::Claim DirtyBlocks::claim(const DirtyRun& run) const {
     if (slot == no_slot) continue;
     const CacheBlock place = map.block_in(slot, block);
     if (!states_.contains(map.state(place))) continue;
-    if (claim.blocks.empty()) claim.io_class = map.class_of(slot);
-    claim.blocks.push_back({block, place, map.state(place), map.checksum(place)});
-    claim.ticket = std::max(claim.ticket, table_.states_.ticket_of(key));
+    claimed.push_back({{block, place, map.state(place), map.checksum(place)}, map.class_of(slot)});
+    table_.states_.begin_writing(place);
+    ticket = std::max(ticket, table_.states_.ticket_of(key));
   }
-  return claim;
+  return ticket;
 }
 
-void DirtyBlocks::mark_written(std::span<const CacheBlock> blocks) {
+void DirtyBlocks::check(VolumeIndex volume, std::span<Claimed> claimed) {
   const MutexLock lock(table_.mutex_);
-  for (const CacheBlock block : blocks) table_.states_.mark_written(block);
+  for (Claimed& block : claimed) {
+    if (!is_writing(volume, block)) block.fate = Claimed::Fate::overwritten;
+    if (block.fate == Claimed::Fate::unreadable) table_.states_.mark_damaged(block.place);
+  }
+}
+
+void DirtyBlocks::mark_written(VolumeIndex volume, std::span<const Claimed> claimed,
+                               std::vector<CacheBlock>& written) {
+  const MutexLock lock(table_.mutex_);
+  for (const Claimed& block : claimed) {
+    if (!is_writing(volume, block)) continue;
+    table_.states_.mark_written(block.place);
+    written.push_back(block.place);
+  }
+}
+
+void DirtyBlocks::release(VolumeIndex volume, std::span<const Claimed> claimed) {
+  const MutexLock lock(table_.mutex_);
+  for (const Claimed& block : claimed) {
+    if (!is_writing(volume, block)) continue;
+    if (block.state == BlockState::damaged) {
+      table_.states_.mark_damaged(block.place);
+    } else {
+      table_.states_.keep_dirty(block.place);
+    }
+  }
 }
 
 void DirtyBlocks::keep_dirty(VolumeIndex volume, std::span<const CacheBlock> blocks) {
   const MutexLock lock(table_.mutex_);
   for (const CacheBlock block : blocks) {
-    if (is_written(volume, block)) table_.states_.keep_dirty(block);
+    if (is_in(BlockState::written, volume, block)) table_.states_.keep_dirty(block);
   }
 }
 
@@ -59,17 +83,17 @@ Ticket DirtyBlocks::retire(VolumeIndex volume, std::span<const CacheBlock> block
   table_.wait_for_room(blocks.size());
   Ticket ticket{};
   for (const CacheBlock block : blocks) {
-    if (!is_written(volume, block)) continue;
+    if (!is_in(BlockState::written, volume, block)) continue;
     ticket = table_.states_.retire(block);
     ++retired[table_.map_->class_of(table_.map_->slot_of(block))];
   }
   return ticket;
 }
 
-void DirtyBlocks::mark_clean(std::span<const CacheBlock> blocks) {
+void DirtyBlocks::mark_clean(VolumeIndex volume, std::span<const CacheBlock> blocks) {
   const MutexLock lock(table_.mutex_);
   for (const CacheBlock block : blocks) {
-    if (table_.map_->state(block) == BlockState::retiring) table_.states_.mark_clean(block);
+    if (is_in(BlockState::retiring, volume, block)) table_.states_.mark_clean(block);
   }
 }
 

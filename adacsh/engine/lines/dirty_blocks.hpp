@@ -16,11 +16,11 @@ struct DirtyRun {
 /// write a block again between any two steps; a later step then leaves that block alone.
 class DirtyBlocks {
  public:
-  /// The blocks of a run that are still to be written.
-  struct Claim {
-    std::vector<CachedBlock> blocks;
-    Ticket ticket{};  ///< Covers their entries.
+  /// A block that write-back has made `writing`. Its `state` is the one that it had before.
+  struct Claimed : CachedBlock {
+    enum class Fate : std::uint8_t { sound, unreadable, overwritten };
     std::uint8_t io_class = 0;
+    Fate fate = Fate::sound;
   };
   /// Counts blocks by their class.
   using ClassCounts = std::array<std::uint32_t, max_io_class_id + 1>;
@@ -30,21 +30,37 @@ class DirtyBlocks {
 
   /// The blocks of `lines`, which are in order, as runs of up to `longest_run`.
   std::vector<DirtyRun> runs_in(std::span<const Key> lines, std::uint64_t longest_run) const;
-  /// The caller has locked the run's range, and keeps it locked until `mark_written`.
-  Claim claim(const DirtyRun& run) const;
-  void mark_written(std::span<const CacheBlock> blocks);
+
+  // From `claim` to `mark_written` or `release`, the caller keeps others from writing the run on
+  // the origin. So the block cannot be claimed again, become clean or be emptied meanwhile.
+
+  /// Adds the run's blocks to `claimed`, which has room. The ticket covers their entries.
+  Ticket claim(const DirtyRun& run, std::vector<Claimed>& claimed);
+  /// For after the blocks have been read. Those that a client has written get the fate
+  /// `overwritten`, for anything may have been read. The other unreadable ones become damaged.
+  void check(VolumeIndex volume, std::span<Claimed> claimed);
+  /// Adds to `written`, which has room, the blocks that no client has written since the claim.
+  void mark_written(VolumeIndex volume, std::span<const Claimed> claimed,
+                    std::vector<CacheBlock>& written);
+  /// Makes the blocks due again.
+  void release(VolumeIndex volume, std::span<const Claimed> claimed);
 
   /// The origin has failed, so the written blocks of the volume are due again.
   void keep_dirty(VolumeIndex volume, std::span<const CacheBlock> blocks);
   /// The origin has been flushed. Adds the blocks to `retired`. Commit, and call `mark_clean`.
   Ticket retire(VolumeIndex volume, std::span<const CacheBlock> blocks, ClassCounts& retired);
-  void mark_clean(std::span<const CacheBlock> blocks);
+  void mark_clean(VolumeIndex volume, std::span<const CacheBlock> blocks);
 
  private:
-  /// A client may have given the place to another volume, which has written it back as well.
-  bool is_written(VolumeIndex volume, CacheBlock block) const ADACSH_REQUIRES(table_.mutex_) {
-    return table_.map_->state(block) == BlockState::written &&
-           table_.map_->volume_of(block) == volume;
+  /// A client may have given the place to another volume, which is being written back as well.
+  bool is_in(BlockState state, VolumeIndex volume, CacheBlock block) const
+      ADACSH_REQUIRES(table_.mutex_) {
+    return table_.map_->state(block) == state && table_.map_->volume_of(block) == volume;
+  }
+  /// The place may also have gone to another block of the volume, which has been claimed since.
+  bool is_writing(VolumeIndex volume, const Claimed& block) const ADACSH_REQUIRES(table_.mutex_) {
+    return is_in(BlockState::writing, volume, block.place) &&
+           table_.map_->origin_block_of(block.place) == block.origin_block;
   }
 
   LineTable& table_;

@@ -15,6 +15,8 @@ HeldBlocks::~HeldBlocks() {
     map.release(block.place);
   }
   if (last != no_slot) map.reconcile(last);
+  table_.state_of(request_.volume).streams.note_answered(stream_, *request_.flushes);
+  table_.check_backlog(request_.volume);
 
   for (const Direction direction : {Direction::read, Direction::write}) {
     table_.admission_.note_cache_time(direction, cache_times_[std::to_underlying(direction)],
@@ -64,9 +66,13 @@ std::optional<Bypass> HeldBlocks::admit() {
                                 .last_line = key_of(blocks_.back()),
                                 .any_line_cached = any_line,
                                 .free_lines = map.free_lines(),
-                                .now = request_.started},
+                                .now = request_.started,
+                                .flushes = request_.flushes},
                                table_.state_of(request_.volume).streams);
   io_class_ = decision.io_class;
+  stream_ = decision.stream;
+  refused_by_policy_ = decision.bypass == Bypass::sequential ||
+                       decision.bypass == Bypass::io_class || decision.bypass == Bypass::promotion;
   if (request_.cache_failed) return Bypass::cache_failed;
   if (table_.tuning_.mode == EngineMode::pt) return Bypass::mode;
 
@@ -134,11 +140,11 @@ std::optional<Bypass> HeldBlocks::allocate_misses() {
 void HeldBlocks::fill(std::uint64_t losses) {
   const MutexLock lock(table_.mutex_);
   LineTable::Unconfirmed& unconfirmed = table_.state_of(request_.volume).unconfirmed;
+  if (unconfirmed.blocks.size() >= LineTable::max_unconfirmed_blocks) return;
   if (unconfirmed.blocks.empty() || losses < unconfirmed.losses) unconfirmed.losses = losses;
   for (HeldBlock& block : blocks_) {
     if (!makes_copy(block.route)) continue;
     unconfirmed.blocks.push_back(block.place);
-    ++table_.unconfirmed_blocks_;
     table_.states_.fill(block.place, block.checksum);
     block.state = BlockState::unconfirmed;
   }

@@ -42,6 +42,7 @@ struct RequestInfo {
   PreciseTime started;
   bool cache_failed = false;
   bool leaving = false;  ///< The volume is leaving the cache.
+  const FlushHistory* flushes = nullptr;
 
   std::uint64_t first_block() const { return begin / block_bytes; }
   std::uint64_t blocks() const { return blocks_for(end) - first_block(); }
@@ -74,6 +75,8 @@ class HeldBlocks {
   std::uint8_t io_class() const { return io_class_; }
   /// Of the request's own blocks, when it was planned.
   std::uint64_t cached_blocks() const { return cached_blocks_; }
+  /// Whether admission has refused the request for its stream, its class or too few uses.
+  bool refused_by_policy() const { return refused_by_policy_; }
   /// How long the cache device took, which tells whether it is congested.
   void note_cache_time(Direction direction, std::chrono::nanoseconds time, PreciseTime end);
 
@@ -101,7 +104,8 @@ class HeldBlocks {
   Ticket make_dirty(HeldBlock& block, PayloadBuffer payload);
 
   /// Drops the copies of the blocks that go to the origin, and takes the dirty ones back from
-  /// write-back. Until the ticket is durable, a committed entry may call one of them clean.
+  /// write-back, which the caller keeps from writing them. Until the ticket is durable, a committed
+  /// entry may call one of them clean.
   Ticket invalidate();
   /// The origin has flushed newer bytes of the dirty ones. Commit, and call `drop_superseded`.
   Ticket supersede();
@@ -132,6 +136,8 @@ class HeldBlocks {
   std::vector<HeldBlock> blocks_;
   std::uint8_t io_class_ = 0;
   std::uint64_t cached_blocks_ = 0;
+  Streams::Id stream_{};
+  bool refused_by_policy_ = false;
   bool sparse_ = false;  ///< Blocks of the range that have no line are left out.
   std::array<std::chrono::nanoseconds, 2> cache_times_{};  ///< By direction.
   PreciseTime cache_time_end_;

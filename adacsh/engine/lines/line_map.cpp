@@ -149,8 +149,8 @@ void LineMap::reconcile(Slot slot) {
   if (!is_used(slot)) return;
   unsigned any = 0;
   for (const std::uint8_t state : states_of(slot)) any |= state;
-  // Exactly the dirty states have that bit.
-  const bool dirty = (any & std::to_underlying(BlockState::dirty)) != 0;
+  // The states that are not dirty have only the bits below the first dirty one.
+  const bool dirty = is_dirty(static_cast<BlockState>(any & (held_bit - 1)));
   if (dirty != is_dirty_line(slot)) {
     dirty_lines_[number(slot) / 64] ^= std::uint64_t{1} << (number(slot) % 64);
     count(slot, &Occupancy::dirty_lines, dirty ? 1 : -1);

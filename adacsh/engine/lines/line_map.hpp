@@ -24,6 +24,7 @@ enum class BlockState : std::uint8_t {
   damaged,   ///< Dirty, and the last attempt to read it failed.
   written,   ///< Dirty, and sent to the origin, which has not been flushed since.
   retiring,  ///< Flushed on the origin; the entry that says so may not be committed.
+  writing,   ///< Dirty, and on its way to the origin. A client's write makes it `dirty` again.
 };
 constexpr bool is_dirty(BlockState state) { return state >= BlockState::dirty; }
 
@@ -144,7 +145,7 @@ class LineMap {
  private:
   friend BlockStates;
 
-  static constexpr std::uint8_t held_bit = 8;
+  static constexpr std::uint8_t held_bit = 16;
 
   struct Class {
     bool defined = false;

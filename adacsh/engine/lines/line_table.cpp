@@ -46,7 +46,8 @@ void LineTable::update_volume(VolumeIndex volume, Tag clean_tag, Tag dirty_tag, 
 void LineTable::drop_blocks(VolumeIndex volume, Drop which) {
   for (std::uint32_t first = 0; first < lines_; first += lines_per_turn) {
     const MutexLock lock(mutex_);
-    unconfirmed_blocks_ -= std::exchange(state_of(volume).unconfirmed, {}).blocks.size();
+    state_of(volume).unconfirmed = {};
+    state_of(volume).confirmation_due = false;
     if (map_->held_by(volume).lines == 0) return;
     for (std::uint32_t n = first; n < std::min(first + lines_per_turn, lines_); ++n) {
       const Slot slot{n};
@@ -63,7 +64,7 @@ void LineTable::drop_blocks(VolumeIndex volume, Drop which) {
 LineTable::Unconfirmed LineTable::begin_confirming(VolumeIndex volume) {
   const MutexLock lock(mutex_);
   Unconfirmed taken = std::exchange(state_of(volume).unconfirmed, {});
-  unconfirmed_blocks_ -= taken.blocks.size();
+  state_of(volume).confirmation_due = false;
   std::size_t kept = 0;
   for (const CacheBlock block : taken.blocks) {
     if (map_->state(block) != BlockState::unconfirmed || map_->volume_of(block) != volume) continue;
@@ -74,14 +75,16 @@ LineTable::Unconfirmed LineTable::begin_confirming(VolumeIndex volume) {
   return taken;
 }
 
-void LineTable::end_confirming(std::span<const CacheBlock> blocks, bool flushed) {
+void LineTable::end_confirming(VolumeIndex volume, std::span<const CacheBlock> blocks,
+                               bool flushed) {
   while (!blocks.empty()) {
     const auto some = blocks.first(std::min<std::size_t>(blocks.size(), 4096));
     blocks = blocks.subspan(some.size());
     const MutexLock lock(mutex_);
     wait_for_room(some.size());
     for (const CacheBlock block : some) {
-      if (map_->state(block) != BlockState::confirming) continue;
+      if (map_->state(block) != BlockState::confirming || map_->volume_of(block) != volume)
+        continue;
       if (flushed) {
         states_.confirm(block);
       } else {
@@ -92,9 +95,34 @@ void LineTable::end_confirming(std::span<const CacheBlock> blocks, bool flushed)
   }
 }
 
+void LineTable::check_backlog(VolumeIndex index) {
+  Volume& volume = state_of(index);
+  // A kill forgets the unconfirmed copies, so they are kept to a small share.
+  if (!volume.confirmation_due &&
+      volume.unconfirmed.blocks.size() >=
+          std::clamp<std::uint64_t>(map_->held_by(index).blocks / 32, 16, 16'384)) {
+    volume.confirmation_due = true;
+    backlog_alert_ = true;
+  }
+  const std::uint64_t dirty_lines = map_->held().dirty_lines;
+  const bool grown = dirty_lines > fewest_dirty_lines_ + lines_ / 32;
+  if (grown || dirty_lines < fewest_dirty_lines_) fewest_dirty_lines_ = dirty_lines;
+  if (grown) backlog_alert_ = true;
+}
+
+std::vector<VolumeIndex> LineTable::volumes_to_confirm() const {
+  std::vector<VolumeIndex> due;
+  const MutexLock lock(mutex_);
+  for (std::size_t n = 0; n < volumes_.size(); ++n) {
+    if (volumes_[n] && volumes_[n]->confirmation_due) due.push_back(static_cast<VolumeIndex>(n));
+  }
+  return due;
+}
+
 bool LineTable::mark_damaged(CacheBlock block) {
   const MutexLock lock(mutex_);
-  const bool first = StateSet{BlockState::dirty, BlockState::written}.contains(map_->state(block));
+  const bool first = StateSet{BlockState::dirty, BlockState::writing, BlockState::written}.contains(
+      map_->state(block));
   if (first) states_.mark_damaged(block);
   return first;
 }
@@ -106,7 +134,7 @@ void LineTable::note_commit_time(std::chrono::nanoseconds time, PreciseTime now)
 
 LineTable::Fullness LineTable::fullness() const {
   const MutexLock lock(mutex_);
-  return {map_->held(), unconfirmed_blocks_};
+  return {map_->held()};
 }
 
 Occupancy LineTable::held_by(VolumeIndex volume) const {

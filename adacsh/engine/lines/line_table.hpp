@@ -35,7 +35,6 @@ class LineTable {
   };
   struct Fullness {
     Occupancy held;
-    std::uint64_t unconfirmed_blocks = 0;  ///< At most.
   };
 
   LineTable(std::unique_ptr<LineMap> map, PreciseTime opened);
@@ -50,10 +49,18 @@ class LineTable {
   /// root, or by the origin's mark.
   void drop_blocks(VolumeIndex volume, Drop which);
 
-  /// Call `end_confirming` once the origin has been flushed. One thread at a time may.
+  /// Call `end_confirming` once the origin has been flushed. One thread for each volume may.
   Unconfirmed begin_confirming(VolumeIndex volume);
   /// Makes the blocks clean, or drops them if the origin may have lost their bytes.
-  void end_confirming(std::span<const CacheBlock> blocks, bool flushed);
+  void end_confirming(VolumeIndex volume, std::span<const CacheBlock> blocks, bool flushed);
+
+  /// The volumes that have so many unconfirmed copies that they should not wait for their time.
+  std::vector<VolumeIndex> volumes_to_confirm() const;
+  /// True once after requests have added enough dirty lines or unconfirmed copies for the
+  /// background jobs to take a look. It takes no lock.
+  bool take_backlog_alert() {
+    return backlog_alert_.load(std::memory_order_relaxed) && backlog_alert_.exchange(false);
+  }
 
   /// Says whether the dirty block was not known to be damaged.
   bool mark_damaged(CacheBlock block);
@@ -79,9 +86,13 @@ class LineTable {
   /// How many lines a scan looks at before it lets others have the mutex.
   static constexpr std::uint32_t lines_per_turn = 16'384;
 
+  /// A volume gets no more copies while so many wait for its origin's flush.
+  static constexpr std::size_t max_unconfirmed_blocks = 262'144;
+
   struct Volume {
     Streams streams;
     Unconfirmed unconfirmed;  ///< Some of the blocks may have changed or been evicted since.
+    bool confirmation_due = false;
     bool writable = false;
   };
 
@@ -90,6 +101,8 @@ class LineTable {
   Volume& state_of(VolumeIndex index) ADACSH_REQUIRES(mutex_) {
     return *volumes_[std::to_underlying(index)];
   }
+  /// For the end of a request.
+  void check_backlog(VolumeIndex index) ADACSH_REQUIRES(mutex_);
   std::uint64_t dirty_room_of(const IoClass& io_class) const ADACSH_REQUIRES(mutex_);
 
   const std::uint32_t lines_;
@@ -101,7 +114,9 @@ class LineTable {
   Admission admission_ ADACSH_GUARDED_BY(mutex_);
   EngineTuning tuning_ ADACSH_GUARDED_BY(mutex_);
   std::vector<std::unique_ptr<Volume>> volumes_ ADACSH_GUARDED_BY(mutex_);
-  std::uint64_t unconfirmed_blocks_ ADACSH_GUARDED_BY(mutex_) = 0;  ///< In the volumes' lists.
+  /// The lowest count of dirty lines since they last raised the alert.
+  std::uint64_t fewest_dirty_lines_ ADACSH_GUARDED_BY(mutex_) = 0;
+  std::atomic<bool> backlog_alert_ = false;
 };
 
 }  // namespace adacsh::engine

@@ -38,16 +38,20 @@ std::optional<std::uint8_t> Admission::read_ahead_class(std::uint8_t io_class) c
   return prefetch_io_class_id;
 }
 
-bool Admission::is_cut_off(const AdmissionRequest& request, Streams& streams) const {
+bool Admission::is_cut_off(const AdmissionRequest& request, Streams& streams,
+                           Streams::Id& stream) const {
   const SequentialCutoff cutoff = cutoff_of(request.volume);
   if (cutoff.policy == CutoffPolicy::never || cutoff.threshold_bytes == 0) return false;
-  // The direction is the top bit, so that a read does not continue a stream of writes.
-  const std::uint64_t position =
-      request.offset | std::uint64_t{std::to_underlying(request.direction)} << 63;
-  const std::uint64_t length =
-      tuning_.sequential_merge
-          ? streams.advance(position, request.bytes, cutoff.promotion_count).bytes
-          : request.bytes;
+  std::uint64_t length = request.bytes;
+  if (tuning_.sequential_merge) {
+    const bool writes = request.direction == Direction::write;
+    // A log gains nothing from a cache that writes through.
+    const Streams::Found found =
+        streams.advance({request.offset, request.bytes, writes, cutoff.promotion_count,
+                         writes && writes_back(mode_) ? request.flushes : nullptr});
+    stream = found.stream;
+    length = found.bytes;
+  }
   const bool full = request.free_lines <= number(request.last_line) - number(request.first_line);
   return length >= cutoff.threshold_bytes && (cutoff.policy == CutoffPolicy::always || full);
 }
@@ -77,19 +81,26 @@ bool Admission::is_promoted(const AdmissionRequest& request) {
   return true;
 }
 
-AdmissionDecision Admission::decide(const AdmissionRequest& request, Streams& streams) {
-  const std::uint8_t io_class =
-      classifier_.classify({request.volume, request.direction, request.offset, request.bytes});
-  const bool cut_off = is_cut_off(request, streams);
+std::optional<Bypass> Admission::refusal(const AdmissionRequest& request, std::uint8_t io_class,
+                                         bool cut_off) {
   const EngineMode excluding =
       request.direction == Direction::read ? EngineMode::wo : EngineMode::wa;
-  if (request.now < congested_until_) return {io_class, Bypass::congested};
-  if (mode_ == excluding || mode_ == EngineMode::pt) return {io_class, Bypass::mode};
-  if (tuning_.metadata_only && !request.metadata) return {io_class, Bypass::metadata_only};
-  if (uncached_[io_class]) return {io_class, Bypass::io_class};
-  if (cut_off) return {io_class, Bypass::sequential};
-  if (!is_promoted(request)) return {io_class, Bypass::promotion};
-  return {io_class, std::nullopt};
+  if (request.now < congested_until_) return Bypass::congested;
+  if (mode_ == excluding || mode_ == EngineMode::pt) return Bypass::mode;
+  if (tuning_.metadata_only && !request.metadata) return Bypass::metadata_only;
+  if (uncached_[io_class]) return Bypass::io_class;
+  if (cut_off) return Bypass::sequential;
+  if (!is_promoted(request)) return Bypass::promotion;
+  return std::nullopt;
+}
+
+AdmissionDecision Admission::decide(const AdmissionRequest& request, Streams& streams) {
+  AdmissionDecision decision;
+  decision.io_class =
+      classifier_.classify({request.volume, request.direction, request.offset, request.bytes});
+  const bool cut_off = is_cut_off(request, streams, decision.stream);
+  decision.bypass = refusal(request, decision.io_class, cut_off);
+  return decision;
 }
 
 void Admission::note_cache_time(Direction direction, std::chrono::nanoseconds time,

@@ -5,15 +5,12 @@
 #include <vector>
 
 #include "adacsh/base/clock.hpp"
-#include "adacsh/directory/read_ahead/stream_detector.hpp"
 #include "adacsh/directory/slots/slot_table.hpp"
+#include "adacsh/engine/policy/streams.hpp"
 #include "adacsh/engine/settings/classifier.hpp"
 #include "adacsh/engine/types/statistics.hpp"
 
 namespace adacsh::engine {
-
-/// The sequential streams of one volume, for the sequential cutoff.
-using Streams = StreamDetector<StreamLimits{.streams = 128, .promoted_streams = 128}>;
 
 /// A request, as far as it bears on admission.
 struct AdmissionRequest {
@@ -26,11 +23,13 @@ struct AdmissionRequest {
   bool any_line_cached = false;
   std::uint64_t free_lines = 0;
   PreciseTime now;
+  const FlushHistory* flushes = nullptr;  ///< The volume's.
 };
 
 struct AdmissionDecision {
   std::uint8_t io_class = 0;
   std::optional<Bypass> bypass;
+  Streams::Id stream{};  ///< For `Streams::note_answered`.
 };
 
 /// Gives requests their IO class, and says which may bring lines in. It takes no lock.
@@ -55,7 +54,10 @@ class Admission {
     std::uint16_t count = 0;
   };
 
-  bool is_cut_off(const AdmissionRequest& request, Streams& streams) const;
+  /// Sets `stream` if the request's stream is to hear of its answer.
+  bool is_cut_off(const AdmissionRequest& request, Streams& streams, Streams::Id& stream) const;
+  std::optional<Bypass> refusal(const AdmissionRequest& request, std::uint8_t io_class,
+                                bool cut_off);
   bool is_promoted(const AdmissionRequest& request);
   Uses& uses_of(Key line);
 

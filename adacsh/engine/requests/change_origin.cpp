@@ -9,7 +9,7 @@
 
 namespace adacsh::engine {
 
-Result<> Request::change_origin(const std::function<Result<>()>& change) {
+Result<> Request::change_origin(const std::function<Result<>()>& change, bool by_policy) {
   const auto blocks = held_.blocks();
   const auto first_dirty = [&] {
     return std::ranges::find_if(blocks, [](const HeldBlock& block) {
@@ -23,17 +23,25 @@ Result<> Request::change_origin(const std::function<Result<>()>& change) {
                     "drain it with CFLUSH, or give it up with CDETACH=ABANDON",
                     volume_.title(), first_dirty()->origin_block * block_bytes, cache_.name()));
   }
+  const RangeLocks::Lock no_write_back(backing_.origin_writes(), info_.run().first,
+                                       info_.run().last);
   Journal& journal = cache_.journal();
   const Ticket invalidated = held_.invalidate();
   if (!volume_.fell_back()) ADACSH_TRY(journal.commit(invalidated));
 
   const PreciseTime start = cache_.now();
-  Result<> result = backing_.write_for_client(change);
+  const bool supersedes = first_dirty() != blocks.end();
+  std::optional<FlushHistory::Bypassing> bypassing;
+  if (by_policy && cache_.makes_dirty_data())
+    bypassing.emplace(backing_.flushes(), info_.end - info_.begin);
+  // A change that is answered unflushed would make the volume's next commit wait for the origin.
+  Result<> result = supersedes || (bypassing && backing_.flushes().is_committing(start))
+                        ? backing_.write_and_flush(change)
+                        : backing_.write_for_client(change);
   times_.origin_write = cache_.now() - start;
   if (!result) ++counts_.origin.write_errors;
-  if (!result || first_dirty() == blocks.end()) return result;
+  if (!result || !supersedes) return result;
 
-  ADACSH_TRY(backing_.flush_for_client());
   // A payload that reached its place after the block was reused would overwrite it.
   ADACSH_TRY(journal.place_payloads());
   ADACSH_TRY(journal.commit(held_.supersede()));

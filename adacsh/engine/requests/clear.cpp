@@ -15,10 +15,11 @@ Result<std::uint64_t> clear_blocks(CachedVolume& volume, std::uint64_t first, st
   end = request.held().plan_clear();
   Origin& origin = volume.backing()->origin();
   const std::uint64_t bytes = (end - first) * block_bytes;
-  ADACSH_TRY(request.change_origin([&] {
+  const auto clear = [&] {
     return zeroing ? origin.zero(offset_of(first), bytes, *zeroing)
                    : origin.trim(offset_of(first), bytes);
-  }));
+  };
+  ADACSH_TRY(request.change_origin(clear, /*by_policy=*/true));
   request.discard_emptied();
   return end;
 }

@@ -12,6 +12,8 @@ namespace adacsh::engine {
 Result<> serve_flush(CachedVolume& volume) {
   Cache& cache = volume.cache();
   const PreciseTime start = cache.now();
+  FlushHistory& history = volume.backing()->flushes();
+  const FlushHistory::Flush flush = history.begin_flush();
   const bool salvaged = volume.fell_back() && volume.holding() == Holding::nothing;
   const Ticket ticket = salvaged ? Ticket{} : cache.lines().volume(volume.index()).last_dirty;
   const bool commits = ticket > cache.journal().durable();
@@ -28,7 +30,9 @@ Result<> serve_flush(CachedVolume& volume) {
   }
   if (Result<> flushed = volume.backing()->flush_for_client(); !flushed)
     result = std::move(flushed);
-  cache.meter().add(volume.index(), 0, {.flushes = 1}, {.flush = cache.now() - start});
+  const PreciseTime end = cache.now();
+  history.end_flush(flush, commits && result, end);
+  cache.meter().add(volume.index(), 0, {.flushes = 1}, {.flush = end - start});
   return result;
 }
 

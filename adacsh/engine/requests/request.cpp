@@ -19,7 +19,8 @@ Request::Request(CachedVolume& volume, Direction direction, ByteOffset offset, s
             .cacheable_blocks = backing_.size_bytes() / block_bytes,
             .started = cache_.now(),
             .cache_failed = cache_.failed(),
-            .leaving = volume.leaving()},
+            .leaving = volume.leaving(),
+            .flushes = &backing_.flushes()},
       held_(cache_.lines(), info_) {}
 
 Request::~Request() {

@@ -33,7 +33,8 @@ class Request {
   /// Runs `change`, which changes the origin within the blocks that are routed there, so that no
   /// crash can leave the cache with older bytes of them. They are empty afterwards; after a failure
   /// the dirty ones are as they were. `change` must replace a dirty block wholly.
-  Result<> change_origin(const std::function<Result<>()>& change);
+  /// `by_policy`: the cache has room for the change, but does not take its kind.
+  Result<> change_origin(const std::function<Result<>()>& change, bool by_policy);
   /// If `discard` is set, tells the cache device of the blocks that the request has emptied.
   void discard_emptied();
 

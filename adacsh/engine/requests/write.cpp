@@ -56,7 +56,8 @@ Result<> write_through(Origin& origin, Request& request, std::span<const std::by
     request.counts().origin.bytes_written += bytes.size();
   }
   if (pieces.empty()) return {};
-  ADACSH_TRY(request.change_origin([&] { return origin.write_batch(pieces); }));
+  ADACSH_TRY(request.change_origin([&] { return origin.write_batch(pieces); },
+                                   request.held().refused_by_policy()));
   request.fill(Route::origin_and_cache, from, request.info().begin);
   request.discard_emptied();
   return {};
