@@ -5,6 +5,13 @@
 
 namespace adacsh::engine {
 
+Result<> Backing::read_for_client(std::span<const ReadPiece> pieces) {
+  ++reads_begun_;
+  Result<> result = catch_shortage([&] { return origin().read_batch(pieces); });
+  ++reads_done_;
+  return result;
+}
+
 // Flushes take turns, so that one that succeeds knows of a failure beside it.
 Result<> Backing::flush_in_turn() {
   const std::uint64_t done = writes_done_;

@@ -41,6 +41,7 @@ class Backing {
   void set_cached(CachedVolume* volume) { cached_ = volume; }
   void close() { closed_ = true; }
 
+  Result<> read_for_client(std::span<const ReadPiece> pieces);
   /// Runs `write`, which changes the origin on behalf of a client.
   template <typename Write>
   Result<> write_for_client(const Write& write) {
@@ -68,6 +69,10 @@ class Backing {
   /// client may have been lost.
   Result<> flush_for_client() { return unless_lost(flush_up_to(writes_answered_)); }
 
+  /// How many reads and writes of clients have gone to the origin, and how many have come back.
+  std::uint64_t requests_begun() const { return reads_begun_ + writes_begun_; }
+  std::uint64_t requests_done() const { return reads_done_ + writes_done_; }
+
   /// Counts failed flushes, at each of which the origin may have lost what was not flushed.
   std::uint64_t losses() const { return losses_; }
 
@@ -88,6 +93,7 @@ class Backing {
   /// The first write stands for whatever an earlier user of the origin left unflushed.
   std::atomic<std::uint64_t> writes_begun_ = 1, writes_done_ = 1, writes_flushed_ = 0;
   std::atomic<std::uint64_t> writes_answered_ = 1;  ///< The last that was answered unflushed.
+  std::atomic<std::uint64_t> reads_begun_ = 0, reads_done_ = 0;
   std::atomic<std::uint64_t> losses_ = 0;
   std::atomic<bool> lost_writes_ = false;
   Mutex flush_mutex_;

@@ -40,7 +40,21 @@ void LineTable::add_volume(VolumeIndex volume, PreciseTime dirty_since) {
 void LineTable::update_volume(VolumeIndex volume, Tag clean_tag, Tag dirty_tag, bool writable) {
   const MutexLock lock(mutex_);
   states_.set_tags(volume, clean_tag, dirty_tag);
-  state_of(volume).writable = writable;
+  if (std::exchange(state_of(volume).writable, writable)) --writable_volumes_;
+  if (writable) ++writable_volumes_;
+}
+
+void LineTable::set_being_cleaned(VolumeIndex volume, bool being_cleaned) {
+  const MutexLock lock(mutex_);
+  state_of(volume).being_cleaned = being_cleaned;
+}
+
+std::uint64_t LineTable::dirty_limit_for(VolumeIndex index) {
+  const std::uint64_t limit = std::uint64_t{lines_} * tuning_.cleaning.dirty_limit_percent / 100;
+  // A volume whose origin does not keep up leaves an eighth to the others.
+  const bool lags = writable_volumes_ > 1 && state_of(index).being_cleaned &&
+                    map_->held_by(index).dirty_lines > limit / 8;
+  return lags ? limit - limit / 8 : limit;
 }
 
 void LineTable::drop_blocks(VolumeIndex volume, Drop which) {

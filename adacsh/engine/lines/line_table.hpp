@@ -45,6 +45,8 @@ class LineTable {
   void add_volume(VolumeIndex volume, PreciseTime dirty_since);
   /// New entries get these tags. Background write-back takes only a `writable` volume's lines.
   void update_volume(VolumeIndex volume, Tag clean_tag, Tag dirty_tag, bool writable);
+  /// Says whether a batch of the volume's lines is being written back.
+  void set_being_cleaned(VolumeIndex volume, bool being_cleaned);
   /// Empties blocks of a quiesced volume. Their entries must have been voided: by a new tag in the
   /// root, or by the origin's mark.
   void drop_blocks(VolumeIndex volume, Drop which);
@@ -94,6 +96,7 @@ class LineTable {
     Unconfirmed unconfirmed;  ///< Some of the blocks may have changed or been evicted since.
     bool confirmation_due = false;
     bool writable = false;
+    bool being_cleaned = false;
   };
 
   /// Returns once that many changes may be recorded. It lets go of the mutex for a commit.
@@ -103,6 +106,8 @@ class LineTable {
   }
   /// For the end of a request.
   void check_backlog(VolumeIndex index) ADACSH_REQUIRES(mutex_);
+  /// How many lines of the cache may be dirty after a write to the volume.
+  std::uint64_t dirty_limit_for(VolumeIndex index) ADACSH_REQUIRES(mutex_);
   std::uint64_t dirty_room_of(const IoClass& io_class) const ADACSH_REQUIRES(mutex_);
 
   const std::uint32_t lines_;
@@ -114,6 +119,7 @@ class LineTable {
   Admission admission_ ADACSH_GUARDED_BY(mutex_);
   EngineTuning tuning_ ADACSH_GUARDED_BY(mutex_);
   std::vector<std::unique_ptr<Volume>> volumes_ ADACSH_GUARDED_BY(mutex_);
+  std::uint32_t writable_volumes_ ADACSH_GUARDED_BY(mutex_) = 0;
   /// The lowest count of dirty lines since they last raised the alert.
   std::uint64_t fewest_dirty_lines_ ADACSH_GUARDED_BY(mutex_) = 0;
   std::atomic<bool> backlog_alert_ = false;

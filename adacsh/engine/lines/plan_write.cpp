@@ -20,7 +20,7 @@ HeldBlocks::WritePlan HeldBlocks::plan_write(bool marked_dirty, bool cache_lost)
                             (bypass == Bypass::sequential && all_cached);
   const bool writing_back = writes_back(mode) && marked_dirty && !cleaning.cleaner &&
                             !request_.cache_failed && !request_.leaving;
-  const std::uint64_t limit = std::uint64_t{map.lines()} * cleaning.dirty_limit_percent / 100;
+  const std::uint64_t limit = table_.dirty_limit_for(request_.volume);
 
   std::uint64_t dirty_lines = map.held().dirty_lines;
   Slot last_made_dirty = no_slot;

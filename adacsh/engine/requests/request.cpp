@@ -86,7 +86,7 @@ Result<> Request::load(std::span<HeldBlock> blocks, std::span<std::byte> into, b
   }
   if (pieces.empty()) return {};
   const PreciseTime start = cache_.now();
-  Result<> result = backing_.origin().read_batch(pieces);
+  Result<> result = backing_.read_for_client(pieces);
   times_.origin_read = cache_.now() - start;
   if (!result) ++counts_.origin.read_errors;
   return result;
