@@ -166,12 +166,12 @@ Result<std::string> Engine::replace(const CacheDevices& cache, const std::stop_t
 
 Result<std::string> Engine::drain(std::optional<VolumeNumber> only,
                                   const std::stop_token& stop) try {
-  const auto turn = ADACSH_TRY(state_->take_turn());
+  auto turn = ADACSH_TRY(state_->take_turn());
   const auto cache = state_->cache();
   if (!cache) return no_cache();
-  std::vector<engine::CachedVolume*> volumes = cache->volumes(engine::Cache::Which::active);
-  if (only)
-    std::erase_if(volumes, [&](auto* volume) { return volume->backing()->number() != *only; });
+  const std::vector<engine::VolumeIndex> volumes = cache->turns().active(
+      [&](const auto& volume) { return !only || volume.backing()->number() == *only; });
+  turn.unlock();  // An origin that hangs must not keep other volumes from coming and going.
   if (only && volumes.empty()) return no_volume(*only);
   const std::uint64_t bytes = ADACSH_TRY(engine::drain_volumes(*cache, volumes, stop));
   return format_bytes(bytes) + " of dirty data written back";

@@ -82,6 +82,7 @@ CachedVolume& Cache::add_volume(VolumeRecord record) {
       std::ranges::find(volumes_, nullptr, &std::unique_ptr<CachedVolume>::get) - volumes_.begin();
   if (index == std::ssize(volumes_)) volumes_.emplace_back();
   meter_.reserve(volumes_.size(), *tuning_);
+  turns_.reserve(volumes_.size());
   meter_.reset(static_cast<VolumeIndex>(index));
   volumes_[index] =
       std::make_unique<CachedVolume>(*this, static_cast<VolumeIndex>(index), std::move(record));

@@ -1,12 +1,14 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <vector>
 
 #include "adacsh/engine/cache/alarm.hpp"
+#include "adacsh/engine/cache/buffer_pool.hpp"
 #include "adacsh/engine/cache/cached_volume.hpp"
 #include "adacsh/engine/cache/meter.hpp"
+#include "adacsh/engine/cache/turns.hpp"
+#include "adacsh/engine/cache/workers.hpp"
 #include "adacsh/engine/store/recovery.hpp"
 
 namespace adacsh::engine {
@@ -20,8 +22,8 @@ enum class Job : std::uint8_t { committer, housekeeper, cleaner };
 /// One open cache device: the owner of its journal, its line table, its counters and its volumes,
 /// each of which guards its own state. Thread-safe.
 ///
-/// Locks that are held across I/O are taken in this order: `exclude_write_back`, a range of a
-/// volume, `exclude_confirming`, the journal's own.
+/// Locks that are held across I/O are taken in this order: a volume's turns at its duties, a range
+/// of its blocks, a range of its origin's writes, the journal's own.
 class Cache : public std::enable_shared_from_this<Cache> {
  public:
   /// Reads a cache into RAM, with no volume active. It writes nothing.
@@ -50,6 +52,11 @@ class Cache : public std::enable_shared_from_this<Cache> {
   Journal& journal() const { return *journal_; }
   LineTable& lines() { return lines_; }
   Meter& meter() { return meter_; }
+  Turns& turns() { return turns_; }
+  /// Null if the host wants no threads.
+  Workers* workers() { return host_.threads ? &workers_ : nullptr; }
+  static constexpr std::size_t write_back_buffer_bytes = mib;
+  BufferPool& write_back_buffers() { return write_back_buffers_; }
   Alarm& alarm(Job job) { return alarms_[std::to_underlying(job)]; }
 
   void retune(const EngineTuning& tuning);
@@ -66,8 +73,7 @@ class Cache : public std::enable_shared_from_this<Cache> {
   /// Reports a broken journal, once.
   void notice_failure();
 
-  // Only one thread at a time adds or removes volumes. For others, an active volume stays so while
-  // they hold one of the two exclusions.
+  // Only one thread at a time adds or removes volumes. Others reach them through `turns`.
   enum class Which : std::uint8_t { all, active };
   std::vector<CachedVolume*> volumes(Which which) const;
   CachedVolume& add_volume(VolumeRecord record);
@@ -77,15 +83,6 @@ class Cache : public std::enable_shared_from_this<Cache> {
   void copy_volumes_to(Root& root) const;
   /// Makes the volumes' records durable.
   Result<> save_volumes();
-
-  /// Held for one batch of write-back.
-  [[nodiscard]] std::unique_lock<std::mutex> exclude_write_back() {
-    return std::unique_lock(write_back_mutex_);
-  }
-  /// Held while origins are flushed in order to confirm copies.
-  [[nodiscard]] std::unique_lock<std::mutex> exclude_confirming() {
-    return std::unique_lock(confirming_mutex_);
-  }
 
   /// Never waits for I/O.
   EngineStatistics statistics() const;
@@ -108,7 +105,9 @@ class Cache : public std::enable_shared_from_this<Cache> {
   LineTable lines_;
   Meter meter_;
   std::array<Alarm, 3> alarms_;
-  std::mutex write_back_mutex_, confirming_mutex_;
+  Turns turns_;
+  BufferPool write_back_buffers_{write_back_buffer_bytes, 8};
+  Workers workers_;
 
   std::atomic<bool> writes_back_ = false, discards_ = false;
   std::atomic<std::uint64_t> autocommit_blocks_ = 0;

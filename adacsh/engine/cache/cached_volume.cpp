@@ -58,9 +58,12 @@ void CachedVolume::renew_tags(Drop which) {
 }
 
 void CachedVolume::set_backing(Backing* backing) {
-  const auto no_confirming = cache_.exclude_confirming();
+  if (backing == nullptr) cache_.turns().set_active(index_, nullptr);
   if (Backing* const old = backing_.exchange(backing)) old->set_cached(nullptr);
-  if (backing != nullptr) backing->set_cached(this);
+  if (backing != nullptr) {
+    backing->set_cached(this);
+    cache_.turns().set_active(index_, this);
+  }
   const MutexLock lock(record_mutex_);
   tell_line_table();
 }
@@ -91,18 +94,28 @@ Result<> CachedVolume::save_may_be_dirty(bool value) {
 }
 
 Result<> CachedVolume::prepare_to_write() {
-  if (holding_ != Holding::clean || !cache_.makes_dirty_data() || leaving_) return {};
+  if (holding() != Holding::clean || !cache_.makes_dirty_data() || leaving_) return {};
   const MutexLock lock(mark_mutex_);
+  falling_ = false;
   if (holding_ != Holding::clean) return {};
   ADACSH_TRY(save_may_be_dirty(true));
   return store_mark(Holding::dirty);
 }
 
+bool CachedVolume::may_mark_clean() const {
+  return (holding_ == Holding::dirty || (holding_ == Holding::clean && mark_unknown_)) &&
+         held().dirty_blocks == 0;
+}
+
 Result<> CachedVolume::mark_clean_if_so() {
-  const auto is_so = [&] { return holding_ == Holding::dirty && held().dirty_blocks == 0; };
-  if (!is_so()) return {};
-  const auto requests_paused = backing()->quiesce();
-  if (!is_so()) return {};
+  if (!may_mark_clean()) return {};
+  falling_ = true;
+  backing()->locks().wait_for_earlier();
+  const MutexLock lock(mark_mutex_);
+  const bool is_so = falling_ && held().dirty_blocks == 0;
+  if (is_so) holding_ = Holding::clean;  // Even if the store fails, it may have worked.
+  falling_ = false;
+  if (!is_so) return {};
   ADACSH_TRY(store_mark(Holding::clean));
   std::ignore = save_may_be_dirty(false);  // A failure shows as a broken journal.
   return {};

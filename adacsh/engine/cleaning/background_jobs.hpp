@@ -14,12 +14,13 @@ class BackgroundJobs {
   explicit BackgroundJobs(Cache& cache);
   void release() { released_ = true; }
 
-  /// Runs one round of each job on the caller's thread.
+  /// Runs one round of each job, with its tasks, on the caller's thread.
   void run_each();
 
  private:
-  std::chrono::nanoseconds run(Job job);
+  std::chrono::nanoseconds run(Job job, TaskGroup& tasks);
 
+  const Clock& clock_;
   Upkeep upkeep_;
   Cleaner cleaner_;
   std::atomic<bool> released_ = false;

@@ -13,44 +13,48 @@
 namespace adacsh::engine {
 namespace {
 
-/// One or more volumes' drain, and its progress.
+/// One or more volumes' drain, and its progress. Thread-safe.
 class Drain {
  public:
   Drain(Cache& cache, std::uint64_t total_blocks, std::stop_token stop)
       : cache_(cache), total_blocks_(total_blocks), stop_(std::move(stop)), start_(cache.now()) {
-    report();
+    report(0);
   }
   ~Drain() { cache_.meter().set_drain(std::nullopt); }
   Drain(const Drain&) = delete;
   Drain& operator=(const Drain&) = delete;
 
-  /// For a quiesced volume the caller excludes other write-back; otherwise each batch does.
-  Result<> pass(const CachedVolume& volume, WriteBackKind kind) {
+  /// Unless the caller has the volume's turn at write-back, each batch takes it.
+  Result<> pass(CachedVolume& volume, WriteBackKind kind, bool has_turn) {
     if (volume.backing()->origin().read_only()) {
       return fail(EROFS, "its origin is open read-only; open it for writing");
     }
     Sweep sweep(cache_.lines(), *cache_.host().clock, {.volume = volume.index()});
     Result<> result;
     for (;;) {
-      std::unique_lock<std::mutex> no_write_back;
-      if (kind < WriteBackKind::quiesced) no_write_back = cache_.exclude_write_back();
+      std::optional<Turn> turn;
+      if (!has_turn) turn = cache_.turns().take(Duty::write_back, volume);
       const std::vector<Key> lines = sweep.next(batch_lines(cache_.layout()));
       if (lines.empty()) return result;
       if (stop_.stop_requested()) return fail(ECANCELED, "the drain was interrupted");
-      const WrittenBack outcome = write_back(cache_, lines, kind);
-      done_blocks_ += outcome.blocks;
-      report();
+      const WrittenBack outcome = write_back(volume, lines, kind);
+      report(outcome.blocks);
       if (outcome.origin_failed) return std::unexpected(*outcome.error);
       if (outcome.error && result) result = std::unexpected(*outcome.error);
       if (kind != WriteBackKind::salvage && cache_.journal().broken()) return result;
     }
   }
 
-  std::uint64_t done_bytes() const { return done_blocks_ * block_bytes; }
+  std::uint64_t done_bytes() const {
+    const MutexLock lock(mutex_);
+    return done_blocks_ * block_bytes;
+  }
 
  private:
-  void report() {
-    const Progress progress{"draining", done_bytes(),
+  void report(std::uint64_t more_blocks) {
+    const MutexLock lock(mutex_);
+    done_blocks_ += more_blocks;
+    const Progress progress{"draining", done_blocks_ * block_bytes,
                             std::max(total_blocks_, done_blocks_) * block_bytes,
                             cache_.now() - start_};
     cache_.meter().set_drain(progress);
@@ -62,11 +66,12 @@ class Drain {
   const std::uint64_t total_blocks_;
   const std::stop_token stop_;
   const PreciseTime start_;
-  std::uint64_t done_blocks_ = 0;
+  mutable Mutex mutex_;
+  std::uint64_t done_blocks_ ADACSH_GUARDED_BY(mutex_) = 0;
 };
 
 /// Drains a quiesced volume past the broken journal. Dirty blocks stay so unless all are drained,
-/// for the device may come back with them. The caller excludes other write-back.
+/// for the device may come back with them. The caller has its turn at write-back.
 Result<> salvage(CachedVolume& volume, Drain& drain) {
   Cache& cache = volume.cache();
   Result<> drained;
@@ -74,7 +79,7 @@ Result<> salvage(CachedVolume& volume, Drain& drain) {
     // Beneath a dirty entry that was never committed lies a clean one, which is about to be
     // stale.
     ADACSH_TRY(volume.store_mark(Holding::only_dirty));
-    drained = drain.pass(volume, WriteBackKind::salvage);
+    drained = drain.pass(volume, WriteBackKind::salvage, /*has_turn=*/true);
   }
   if (!drained && drained.error().code == ENOMEM) return drained;
   if (drained) ADACSH_TRY(volume.store_mark(Holding::nothing));
@@ -83,28 +88,13 @@ Result<> salvage(CachedVolume& volume, Drain& drain) {
   return drained;
 }
 
-/// The caller excludes other write-back.
-Result<> fall_back_once(CachedVolume& volume) {
-  if (volume.fell_back()) return {};
-  Cache& cache = volume.cache();
-  cache.notice_failure();
-  Drain drain(cache, volume.held().dirty_blocks, {});
-  const auto requests_paused = volume.backing()->quiesce();
-  Result<> result = salvage(volume, drain);
-  if (result || !volume.fell_back()) return result;
-  cache.tell(EngineEventKind::cleaning_failed,
-             fmt::format("{} could not be drained, and its dirty ranges give errors: {}",
-                         volume.title(), result.error().text));
-  return {};
-}
-
 Result<> drain_one(CachedVolume& volume, Drain& drain) {
   Cache& cache = volume.cache();
   Result<> result;
   if (!cache.journal().broken() && volume.held().dirty_blocks > 0) {
-    result = drain.pass(volume, WriteBackKind::drain);
+    result = drain.pass(volume, WriteBackKind::drain, /*has_turn=*/false);
   }
-  const auto no_write_back = cache.exclude_write_back();
+  const Turn turn = cache.turns().take(Duty::write_back, volume);
   if (!cache.journal().broken()) ADACSH_TRY(volume.mark_clean_if_so());
   if (!cache.journal().broken()) return result;
   const auto requests_paused = volume.backing()->quiesce();
@@ -123,27 +113,54 @@ bool must_fall_back(const CachedVolume& volume) {
   return volume.cache().journal().broken() && !volume.fell_back();
 }
 
-Result<> fall_back(Cache& cache, const Backing* backing) {
-  const auto no_write_back = cache.exclude_write_back();
-  Result<> result;
-  for (CachedVolume* volume : cache.volumes(Cache::Which::active)) {
-    if (backing == nullptr || volume->backing() == backing) result = fall_back_once(*volume);
-  }
-  return result;
+Result<> fall_back_in_turn(CachedVolume& volume) {
+  if (volume.fell_back()) return {};
+  Cache& cache = volume.cache();
+  cache.notice_failure();
+  Drain drain(cache, volume.held().dirty_blocks, {});
+  const auto requests_paused = volume.backing()->quiesce();
+  Result<> result = salvage(volume, drain);
+  if (result || !volume.fell_back()) return result;
+  cache.tell(EngineEventKind::cleaning_failed,
+             fmt::format("{} could not be drained, and its dirty ranges give errors: {}",
+                         volume.title(), result.error().text));
+  return {};
 }
 
-Result<std::uint64_t> drain_volumes(Cache& cache, std::span<CachedVolume* const> volumes,
+Result<> fall_back(Cache& cache, const Backing* backing) {
+  const auto has_backing = [&](const CachedVolume& volume) { return volume.backing() == backing; };
+  for (const VolumeIndex index : cache.turns().active(has_backing)) {
+    const Turn turn = cache.turns().take_if_active(Duty::write_back, index);
+    if (turn && has_backing(*turn)) return fall_back_in_turn(*turn);
+  }
+  return {};
+}
+
+Result<std::uint64_t> drain_volumes(Cache& cache, std::span<const VolumeIndex> volumes,
                                     const std::stop_token& stop) {
   std::uint64_t total_blocks = 0;
-  for (const CachedVolume* volume : volumes) total_blocks += volume->held().dirty_blocks;
+  for (const VolumeIndex index : volumes) total_blocks += cache.lines().held_by(index).dirty_blocks;
   Drain drain(cache, total_blocks, stop);
-  std::optional<Error> error;
-  for (CachedVolume* volume : volumes) {
-    Result<> result = retry_on_shortage([&] { return drain_one(*volume, drain); });
-    if (result) result = volume->backing()->flush_for_client();
-    if (!result && !error) error = not_complete(*volume, result.error());
+  std::vector<Result<>> results(volumes.size());
+  const auto drain_nth = [&](std::size_t n) -> Result<> {
+    const Turn turn = cache.turns().take_if_active(Duty::draining, volumes[n]);
+    if (!turn) {
+      if (cache.lines().held_by(volumes[n]).dirty_blocks == 0) return {};
+      return fail(ENODEV, "a volume was closed with dirty data before it could be drained");
+    }
+    Result<> result = retry_on_shortage([&] { return drain_one(*turn, drain); });
+    if (result) result = turn->backing()->flush_for_client();
+    if (!result) return std::unexpected(not_complete(*turn, result.error()));
+    return {};
+  };
+  {
+    TaskGroup tasks(volumes.size() > 1 ? cache.workers() : nullptr, *cache.host().clock);
+    for (std::size_t n = 0; n < volumes.size(); ++n) {
+      tasks.wait_for_room();
+      tasks.run([&, n] { results[n] = catch_shortage([&] { return drain_nth(n); }); });
+    }
   }
-  if (error) return std::unexpected(*error);
+  for (Result<>& result : results) ADACSH_TRY(std::move(result));
   return drain.done_bytes();
 }
 
@@ -153,7 +170,7 @@ Result<> drain_quiesced(CachedVolume& volume) {
   Drain drain(cache, dirty_blocks, {});
   Result<> result;
   if (dirty_blocks > 0 && !cache.journal().broken())
-    result = drain.pass(volume, WriteBackKind::quiesced);
+    result = drain.pass(volume, WriteBackKind::drain, /*has_turn=*/true);
   if (cache.journal().broken()) result = salvage(volume, drain);
   if (!result) return std::unexpected(not_complete(volume, result.error()));
   return {};

@@ -3,23 +3,31 @@
 namespace adacsh::engine {
 namespace {
 
-void confirm_all(Cache& cache) {
-  const auto turn = cache.exclude_confirming();
-  Journal& journal = cache.journal();
-  const Ticket before = journal.last();
-  for (CachedVolume* volume : cache.volumes(Cache::Which::active)) confirm_copies(*volume);
-  if (journal.last() != before) std::ignore = journal.commit(journal.last());
+void flush_and_confirm(CachedVolume& volume) {
+  Journal& journal = volume.cache().journal();
+  const bool confirmed = confirm_copies(volume);
+  if (confirmed) std::ignore = journal.commit(journal.last());
+  // After a failure, the clients' next flush fails too.
+  if (!confirmed) std::ignore = volume.backing()->flush_if_written();
+  volume.cache().notice_failure();
+}
+
+void confirm_backlog(Cache& cache) {
+  for (const VolumeIndex index : cache.lines().volumes_to_confirm(/*all=*/false)) {
+    if (const Turn turn = cache.turns().try_take(Duty::confirming, index)) flush_and_confirm(*turn);
+  }
 }
 
 }  // namespace
 
-void confirm_copies(CachedVolume& volume) {
+bool confirm_copies(CachedVolume& volume) {
   LineTable& lines = volume.cache().lines();
   const LineTable::Unconfirmed copies = lines.begin_confirming(volume.index());
-  if (copies.blocks.empty()) return;
+  if (copies.blocks.empty()) return false;
   Backing& backing = *volume.backing();
   lines.end_confirming(volume.index(), copies.blocks,
                        backing.flush_if_written() && backing.losses() == copies.losses);
+  return true;
 }
 
 void wake_for_journal(Cache& cache) {
@@ -37,9 +45,7 @@ void limit_backlog(Cache& cache) {
       cache.alarm(Job::housekeeper).ring();
       cache.alarm(Job::cleaner).ring();
     } else {
-      skip_on_shortage([&] {
-        if (!cache.lines().volumes_to_confirm().empty()) confirm_all(cache);
-      });
+      skip_on_shortage([&] { confirm_backlog(cache); });
     }
   }
   wake_for_journal(cache);
@@ -70,16 +76,36 @@ std::chrono::nanoseconds Upkeep::run_committer() {
   return wait;
 }
 
-std::chrono::nanoseconds Upkeep::run_housekeeper() {
-  std::chrono::nanoseconds wait{};
-  const bool due = is_due(last_flush_, wait);
-  if (due) {
-    const auto turn = cache_.exclude_confirming();
-    for (CachedVolume* volume : cache_.volumes(Cache::Which::active)) {
-      std::ignore = volume->backing()->flush_if_written();  // The clients' next flush fails too.
-    }
+std::vector<Turn> Upkeep::take_due_turns(bool timed, std::size_t most) {
+  const MutexLock lock(mutex_);
+  for (const VolumeIndex index : cache_.lines().volumes_to_confirm(timed)) overdue_.insert(index);
+  if (timed) {
+    const auto is_written = [](const auto& volume) { return volume.backing()->is_written(); };
+    for (const VolumeIndex index : cache_.turns().active(is_written)) overdue_.insert(index);
   }
-  if (due || !cache_.lines().volumes_to_confirm().empty()) confirm_all(cache_);
+
+  std::vector<VolumeIndex> in_order(overdue_.begin(), overdue_.end());
+  std::ranges::rotate(in_order, std::ranges::upper_bound(in_order, last_started_));
+  std::vector<Turn> turns;
+  for (const VolumeIndex index : in_order) {
+    if (turns.size() == most) break;
+    Turn turn = cache_.turns().try_take(Duty::confirming, index);
+    if (!turn) continue;
+    turns.push_back(std::move(turn));
+    overdue_.erase(last_started_ = index);
+  }
+  return turns;
+}
+
+std::chrono::nanoseconds Upkeep::run_housekeeper(TaskGroup& tasks) {
+  std::chrono::nanoseconds wait{};
+  for (Turn& turn : take_due_turns(is_due(last_flush_, wait), tasks.room())) {
+    tasks.run([this, own = std::move(turn)]() mutable {
+      flush_and_confirm(*own);
+      own.reset();
+      cache_.alarm(Job::housekeeper).ring();
+    });
+  }
   if (cache_.journal().checkpoint_due()) std::ignore = cache_.journal().checkpoint();
   cache_.notice_failure();
   return wait;

@@ -8,24 +8,28 @@
 namespace adacsh::engine {
 
 enum class WriteBackKind : std::uint8_t {
-  background,  ///< Leaves out blocks that are known to be damaged.
+  /// Leaves out blocks that are known to be damaged. It ends early after half a second, or when
+  /// another thread wants the turn.
+  background,
+  pressing,  ///< As `background`, but it does not give way to clients.
   drain,
-  quiesced,  ///< A drain of a quiesced volume, which takes no lock on its blocks.
-  salvage,   ///< As `quiesced`, for a broken journal. It leaves the blocks `retiring`.
+  salvage,  ///< A drain of a quiesced volume past a broken journal. It leaves blocks `retiring`.
 };
 
 struct WrittenBack {
   std::uint64_t blocks = 0;
-  std::optional<Error> error;  ///< The first, unless an origin has failed later.
+  std::size_t lines_left = 0;  ///< The last lines, which it ended too early for.
+  bool any_due = false;        ///< The lines had blocks to write.
+  std::optional<Error> error;  ///< The first, unless the origin has failed later.
   bool origin_failed = false;
 };
 
 /// As many lines as are worth one flush of the origin.
 std::uint64_t batch_lines(const Layout& layout);
 
-/// Writes the dirty blocks of `lines`, which are in order, to their origins, adjacent ones
-/// together; flushes the origins; and then makes the blocks clean. The caller excludes other
-/// write-back.
-WrittenBack write_back(Cache& cache, std::span<const Key> lines, WriteBackKind kind);
+/// Writes the dirty blocks of the volume's `lines`, which are in order, to its origin, adjacent
+/// ones together; flushes the origin; and then makes the blocks clean. The caller has the volume's
+/// turn at write-back.
+WrittenBack write_back(CachedVolume& volume, std::span<const Key> lines, WriteBackKind kind);
 
 }  // namespace adacsh::engine

@@ -10,6 +10,8 @@ namespace adacsh::engine {
 struct DirtyRun {
   VolumeIndex volume{};
   std::uint64_t first = 0, count = 0;
+
+  std::uint64_t last() const { return first + count - 1; }
 };
 
 /// The steps that write-back takes in the line table, in their order. Thread-safe. Clients may
@@ -28,14 +30,16 @@ class DirtyBlocks {
   /// Works on the blocks that are in one of `states`.
   DirtyBlocks(LineTable& table, StateSet states) : table_(table), states_(states) {}
 
-  /// The blocks of `lines`, which are in order, as runs of up to `longest_run`.
+  /// The blocks of `lines`, which are of one volume and in order, as runs of up to `longest_run`.
   std::vector<DirtyRun> runs_in(std::span<const Key> lines, std::uint64_t longest_run) const;
+  /// How many of `lines` lie at or after the run's start.
+  std::size_t lines_from(const DirtyRun& run, std::span<const Key> lines) const;
 
-  // From `claim` to `mark_written` or `release`, the caller keeps others from writing the run on
+  // From `claim` to `mark_written` or `release`, the caller keeps others from writing the runs on
   // the origin. So the block cannot be claimed again, become clean or be emptied meanwhile.
 
-  /// Adds the run's blocks to `claimed`, which has room. The ticket covers their entries.
-  Ticket claim(const DirtyRun& run, std::vector<Claimed>& claimed);
+  /// Adds the runs' blocks to `claimed`, which has room. The ticket covers their entries.
+  Ticket claim(std::span<const DirtyRun> runs, std::vector<Claimed>& claimed);
   /// For after the blocks have been read. Those that a client has written get the fate
   /// `overwritten`, for anything may have been read. The other unreadable ones become damaged.
   void check(VolumeIndex volume, std::span<Claimed> claimed);

@@ -92,7 +92,7 @@ LineTable::Unconfirmed LineTable::begin_confirming(VolumeIndex volume) {
 void LineTable::end_confirming(VolumeIndex volume, std::span<const CacheBlock> blocks,
                                bool flushed) {
   while (!blocks.empty()) {
-    const auto some = blocks.first(std::min<std::size_t>(blocks.size(), 4096));
+    const auto some = blocks.first(std::min<std::size_t>(blocks.size(), 256));
     blocks = blocks.subspan(some.size());
     const MutexLock lock(mutex_);
     wait_for_room(some.size());
@@ -124,11 +124,13 @@ void LineTable::check_backlog(VolumeIndex index) {
   if (grown) backlog_alert_ = true;
 }
 
-std::vector<VolumeIndex> LineTable::volumes_to_confirm() const {
+std::vector<VolumeIndex> LineTable::volumes_to_confirm(bool all) const {
   std::vector<VolumeIndex> due;
   const MutexLock lock(mutex_);
   for (std::size_t n = 0; n < volumes_.size(); ++n) {
-    if (volumes_[n] && volumes_[n]->confirmation_due) due.push_back(static_cast<VolumeIndex>(n));
+    if (volumes_[n] &&
+        (all ? !volumes_[n]->unconfirmed.blocks.empty() : volumes_[n]->confirmation_due))
+      due.push_back(static_cast<VolumeIndex>(n));
   }
   return due;
 }

@@ -43,7 +43,7 @@ class LineTable {
   void retune(const EngineTuning& tuning);
 
   void add_volume(VolumeIndex volume, PreciseTime dirty_since);
-  /// New entries get these tags. Background write-back takes only a `writable` volume's lines.
+  /// New entries get these tags. A `writable` volume is active, and may get dirty lines.
   void update_volume(VolumeIndex volume, Tag clean_tag, Tag dirty_tag, bool writable);
   /// Says whether a batch of the volume's lines is being written back.
   void set_being_cleaned(VolumeIndex volume, bool being_cleaned);
@@ -56,8 +56,9 @@ class LineTable {
   /// Makes the blocks clean, or drops them if the origin may have lost their bytes.
   void end_confirming(VolumeIndex volume, std::span<const CacheBlock> blocks, bool flushed);
 
-  /// The volumes that have so many unconfirmed copies that they should not wait for their time.
-  std::vector<VolumeIndex> volumes_to_confirm() const;
+  /// The volumes that have unconfirmed copies: any with `all`, else too many to wait for their
+  /// time.
+  std::vector<VolumeIndex> volumes_to_confirm(bool all) const;
   /// True once after requests have added enough dirty lines or unconfirmed copies for the
   /// background jobs to take a look. It takes no lock.
   bool take_backlog_alert() {

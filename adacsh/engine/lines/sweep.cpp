@@ -3,58 +3,99 @@
 #include <algorithm>
 
 namespace adacsh::engine {
+namespace {
 
-bool Sweep::accepts(Slot slot, PreciseTime now) const {
-  if (table_.states_.age_of(slot, now) < filter_.min_age) return false;
-  if (filter_.io_class && table_.map_->class_of(slot) != *filter_.io_class) return false;
-  const VolumeIndex volume = LineMap::volume_of(table_.map_->key_of(slot));
-  return filter_.volume ? volume == *filter_.volume : table_.state_of(volume).writable;
+// A sweep lets go of the table's mutex after so many dirty lines of a scan, or so many look-ups.
+constexpr std::size_t scanned_per_turn = 2048;
+constexpr std::size_t look_ups_per_turn = 256;
+
+}  // namespace
+
+bool Sweep::accepts(const LineMap& map, const BlockStates& states, Slot slot,
+                    PreciseTime now) const {
+  if (filter_.min_age > Seconds{} && states.age_of(slot, now) < filter_.min_age) return false;
+  return !filter_.io_class || map.class_of(slot) == *filter_.io_class;
 }
 
-void Sweep::refill() {
-  const std::size_t kept = std::max<std::size_t>(table_.lines_ / 128, 65'536);
-  std::optional<Key> left_from;
-  const auto keep_lowest = [&] {
-    if (keys_.size() <= kept) return;
-    const auto cut = keys_.begin() + static_cast<std::ptrdiff_t>(kept);
-    std::ranges::nth_element(keys_, cut);
-    left_from = *cut;
-    keys_.resize(kept);
-  };
+void Sweep::keep_lowest() {
+  if (found_.size() <= kept_) return;
+  const auto cut = found_.begin() + static_cast<std::ptrdiff_t>(kept_);
+  std::ranges::nth_element(found_, cut);
+  left_from_ = *cut;
+  found_.resize(kept_);
+}
 
-  for (std::uint32_t first = 0; first < table_.lines_; first += LineTable::lines_per_turn) {
-    if (keys_.size() >= 2 * kept) keep_lowest();
-    const std::uint32_t end = std::min(first + LineTable::lines_per_turn, table_.lines_);
-    const MutexLock lock(table_.mutex_);
-    const PreciseTime now = clock_.precise_now();
-    const LineMap& map = *table_.map_;
-    for (auto n = map.next_dirty_line(first, end); n < end; n = map.next_dirty_line(n + 1, end)) {
-      const Key key = map.key_of(Slot{n});
-      if (key < *unseen_from_ || (left_from && key >= *left_from)) continue;
-      if (accepts(Slot{n}, now)) keys_.push_back(key);
-    }
+void Sweep::refill(std::span<Sweep* const> sweeps) {
+  LineTable& table = sweeps.front()->table_;
+  const std::uint64_t dirty_lines = std::max<std::uint64_t>(table.fullness().held.dirty_lines, 1);
+  const std::uint64_t kept_in_all = std::max<std::uint64_t>(table.lines_ / 128, 65'536);
+  std::vector<Sweep*> by_volume;
+  for (Sweep* sweep : sweeps) {
+    const std::size_t volume = std::to_underlying(sweep->filter_.volume);
+    const std::uint64_t own_lines = table.held_by(sweep->filter_.volume).dirty_lines;
+    sweep->kept_ = std::max<std::uint64_t>(kept_in_all * own_lines / dirty_lines, 16'384);
+    sweep->found_.clear();
+    sweep->left_from_.reset();
+    if (own_lines == 0) continue;
+    by_volume.resize(std::max(by_volume.size(), volume + 1));
+    by_volume[volume] = sweep;
   }
-  keep_lowest();
-  std::ranges::sort(keys_, std::greater());
-  // A line that moved during the scan was seen twice.
-  keys_.erase(std::ranges::unique(keys_).begin(), keys_.end());
-  unseen_from_ = left_from;
+
+  std::vector<Key> seen;
+  seen.reserve(scanned_per_turn);
+  for (std::uint32_t n = 0; n < table.lines_ && !by_volume.empty();) {
+    MutexLock lock(table.mutex_);
+    const PreciseTime now = sweeps.front()->clock_.precise_now();
+    const LineMap& map = *table.map_;
+    const std::uint32_t end = std::min(n + 16 * LineTable::lines_per_turn, table.lines_);
+    for (std::size_t count = 0; count < scanned_per_turn; ++count, ++n) {
+      n = map.next_dirty_line(n, end);
+      if (n == end) break;
+      const Key key = map.key_of(Slot{n});
+      const std::size_t volume = std::to_underlying(LineMap::volume_of(key));
+      const Sweep* const sweep = volume < by_volume.size() ? by_volume[volume] : nullptr;
+      if (sweep != nullptr && sweep->accepts(map, table.states_, Slot{n}, now)) seen.push_back(key);
+    }
+    lock.unlock();
+    for (const Key key : seen) {
+      Sweep& sweep = *by_volume[std::to_underlying(LineMap::volume_of(key))];
+      if (key < sweep.unseen_from_ || (sweep.left_from_ && key >= sweep.left_from_)) continue;
+      sweep.found_.push_back(key);
+      if (sweep.found_.size() >= 2 * sweep.kept_) sweep.keep_lowest();
+    }
+    seen.clear();
+  }
+
+  for (Sweep* sweep : sweeps) {
+    sweep->keep_lowest();
+    std::vector<Key>& keys = sweep->keys_ = std::exchange(sweep->found_, {});
+    std::ranges::sort(keys, std::greater());
+    // A line that moved during the scan was seen twice.
+    keys.erase(std::ranges::unique(keys).begin(), keys.end());
+    sweep->unseen_from_ = sweep->left_from_;
+  }
 }
 
 std::vector<Key> Sweep::next(std::uint64_t max_lines) {
   std::vector<Key> lines;
-  while (lines.empty() && (!keys_.empty() || unseen_from_)) {
-    if (keys_.empty()) refill();
+  while (lines.size() < max_lines && (!keys_.empty() || (lines.empty() && unseen_from_))) {
+    if (keys_.empty()) refill(std::array{this});
+    lines.reserve(std::min<std::uint64_t>(max_lines, lines.size() + keys_.size()));
     const MutexLock lock(table_.mutex_);
     const PreciseTime now = clock_.precise_now();
-    for (; !keys_.empty() && lines.size() < max_lines; keys_.pop_back()) {
-      const Slot slot = table_.map_->find(keys_.back());
-      if (slot != no_slot && table_.map_->is_dirty_line(slot) && accepts(slot, now)) {
+    const LineMap& map = *table_.map_;
+    for (std::size_t n = 0; n < look_ups_per_turn && !keys_.empty() && lines.size() < max_lines;
+         ++n, keys_.pop_back()) {
+      const Slot slot = map.find(keys_.back());
+      if (slot != no_slot && map.is_dirty_line(slot) && accepts(map, table_.states_, slot, now))
         lines.push_back(keys_.back());
-      }
     }
   }
   return lines;
+}
+
+void Sweep::put_back(std::span<const Key> lines) {
+  keys_.insert(keys_.end(), lines.rbegin(), lines.rend());
 }
 
 }  // namespace adacsh::engine

@@ -7,13 +7,12 @@
 
 namespace adacsh::engine {
 
-/// One pass over the dirty lines in the order of their volumes and positions. It keeps only the
-/// next few keys in RAM. Lines that become dirty meanwhile may be left out.
+/// One pass over a volume's dirty lines in the order of their positions. It keeps only the next few
+/// keys in RAM. Lines that become dirty meanwhile may be left out.
 class Sweep {
  public:
   struct Filter {
-    /// None: every volume whose origin is there and can be written.
-    std::optional<VolumeIndex> volume;
+    VolumeIndex volume{};
     std::optional<std::uint8_t> io_class;  ///< None: every class.
     Seconds min_age{};
 
@@ -23,21 +22,32 @@ class Sweep {
   Sweep(LineTable& table, const Clock& clock, Filter filter)
       : table_(table), clock_(clock), filter_(filter) {}
 
+  /// Finds the next keys of sweeps of different volumes, in one scan of their table.
+  static void refill(std::span<Sweep* const> sweeps);
+
   const Filter& filter() const { return filter_; }
+  bool has_ended() const { return keys_.empty() && !unseen_from_; }
 
   /// Empty at the end of the pass.
   std::vector<Key> next(std::uint64_t max_lines);
+  /// Takes back the last of the lines that `next` has given.
+  void put_back(std::span<const Key> lines);
 
  private:
-  /// `now` was read under the mutex, so no line has been written since.
-  bool accepts(Slot slot, PreciseTime now) const ADACSH_REQUIRES(table_.mutex_);
-  void refill();
+  /// `now` was read under the table's mutex, so no line has been written since.
+  bool accepts(const LineMap& map, const BlockStates& states, Slot slot, PreciseTime now) const;
+  /// Cuts `found_` down to the lowest `kept_`.
+  void keep_lowest();
 
   LineTable& table_;
   const Clock& clock_;
   const Filter filter_;
   std::vector<Key> keys_;  ///< Descending.
   std::optional<Key> unseen_from_ = Key{0};
+  // These are used during a scan.
+  std::vector<Key> found_;
+  std::size_t kept_ = 0;
+  std::optional<Key> left_from_;
 };
 
 }  // namespace adacsh::engine

@@ -60,10 +60,12 @@ void CleaningSchedule::update_rate(const CleaningTuning& tuning, const CleaningV
 
 std::optional<CleaningOrder> CleaningSchedule::order_by_policy(
     const CleaningTuning& tuning, const CleaningView& view,
-    std::optional<CleaningOrder> over_watermark) {
+    std::optional<CleaningOrder> over_watermark, bool near_limit) {
   if (view.now - view.dirty_since < tuning.delay) return std::nullopt;
-  if (view.now - view.last_origin_write < tuning.pause) return std::nullopt;
-  if (over_watermark && tuning.policy != Cleaning::nop) return over_watermark;
+  const bool paused = view.now - view.last_origin_write < tuning.pause;
+  if (over_watermark && tuning.policy != Cleaning::nop && (!paused || near_limit))
+    return over_watermark;
+  if (paused) return std::nullopt;
   if (tuning.target_percent > 0) {
     const std::uint64_t target = share_of(view, tuning.target_percent);
     if (view.dirty_lines <= target) return std::nullopt;
@@ -84,26 +86,42 @@ std::optional<CleaningOrder> CleaningSchedule::order_by_policy(
 std::optional<CleaningOrder> CleaningSchedule::next(const CleaningTuning& tuning,
                                                     const CleaningView& view) {
   update_rate(tuning, view);
-  const auto over_watermark = watermarks_.excess(view, [&](std::uint64_t lines) {
+  auto over_watermark = watermarks_.excess(view, [&](std::uint64_t lines) {
     const std::uint64_t high = lines * tuning.high_watermark_percent / 100;
     return std::pair{std::min(lines * tuning.low_watermark_percent / 100, high), high};
   });
-  const auto over_limit = limit_.excess(view, [&](std::uint64_t lines) {
+  const auto near_limit = near_limit_.excess(view, [&](std::uint64_t lines) {
+    const std::uint64_t limit = lines * tuning.dirty_limit_percent / 100;
+    const std::uint64_t high = lines * tuning.high_watermark_percent / 100;
+    const std::uint64_t near = high < limit ? (high + limit) / 2 : limit - limit / 4;
+    return std::pair{near - std::min(near, limit / 16), near};
+  });
+  if (near_limit) {
+    if (!over_watermark) over_watermark = near_limit;
+    over_watermark->pressing = true;
+  }
+  auto over_limit = limit_.excess(view, [&](std::uint64_t lines) {
     const std::uint64_t limit = lines * tuning.dirty_limit_percent / 100;
     return std::pair{limit - (limit + 15) / 16, limit};
   });
 
-  if (view.dirty_lines == 0 || view.now < resting_until_) return std::nullopt;
+  if (over_limit) over_limit->pressing = true;
+
+  if (view.dirty_lines == 0) return std::nullopt;
   if (view.emptying) return CleaningOrder{Cause::excess, view.dirty_lines};
   if (!tuning.running) return std::nullopt;
   if (over_limit) return over_limit;
   if (tuning.max_age.count() > 0 && view.now - age_checked_ >= tuning.max_age / 4) {
-    return CleaningOrder{Cause::max_age, view.dirty_lines,
-                         std::chrono::floor<Seconds>(tuning.max_age)};
+    return CleaningOrder{Cause::max_age,
+                         view.dirty_lines,
+                         std::chrono::floor<Seconds>(tuning.max_age),
+                         {},
+                         near_limit.has_value()};
   }
   if (rate_bytes_ > 0 && credit_bytes_ <= 0) return std::nullopt;
-  auto order = view.writing_back ? order_by_policy(tuning, view, over_watermark)
-                                 : CleaningOrder{Cause::excess, view.dirty_lines};
+  auto order = view.writing_back
+                   ? order_by_policy(tuning, view, over_watermark, near_limit.has_value())
+                   : CleaningOrder{Cause::excess, view.dirty_lines};
   if (order && rate_bytes_ > 0) {
     const std::uint64_t allowed = static_cast<std::uint64_t>(credit_bytes_) / view.line_bytes;
     order->max_lines = std::min(order->max_lines, std::max<std::uint64_t>(allowed, 1));
@@ -118,12 +136,11 @@ void CleaningSchedule::done(const CleaningOrder& order, std::uint64_t cleaned_by
                              -std::max<double>(rate_bytes_, max_line_bytes));
   }
   if (order.cause == Cause::acp) acp_slept_ = now;
-  if (cleaned_bytes > 0) return;
-  // What is left is too young, cannot be read, or has no origin that takes it.
-  if (order.cause == Cause::max_age) age_checked_ = now;
-  if (order.cause == Cause::alru) alru_slept_ = now;
-  const bool stuck = order.cause == Cause::excess || order.cause == Cause::acp;
-  resting_until_ = now + std::chrono::milliseconds{stuck ? 500 : 10};
+  // With nothing cleaned, what is left is too young, cannot be read, or has no origin that takes
+  // it.
+  const PreciseTime checked = cleaned_bytes == 0 ? now : PreciseTime{};
+  if (order.cause == Cause::max_age) age_checked_ = checked;
+  if (order.cause == Cause::alru) alru_slept_ = checked;
 }
 
 }  // namespace adacsh::engine

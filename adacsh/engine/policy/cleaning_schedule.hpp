@@ -33,6 +33,7 @@ struct CleaningOrder {
   std::uint64_t max_lines = 0;
   std::chrono::seconds min_age{};
   std::optional<std::uint8_t> io_class;  ///< None: lines of any class.
+  bool pressing = false;                 ///< The dirty limit is near.
 };
 
 /// Says when to write back, and how much. It takes no lock.
@@ -61,10 +62,11 @@ class CleaningSchedule {
   void update_rate(const CleaningTuning& tuning, const CleaningView& view);
   std::optional<CleaningOrder> order_by_policy(const CleaningTuning& tuning,
                                                const CleaningView& view,
-                                               std::optional<CleaningOrder> over_watermark);
+                                               std::optional<CleaningOrder> over_watermark,
+                                               bool near_limit);
 
-  Bands watermarks_, limit_;
-  PreciseTime resting_until_{}, age_checked_{}, alru_slept_{}, acp_slept_{};
+  Bands watermarks_, near_limit_, limit_;
+  PreciseTime age_checked_{}, alru_slept_{}, acp_slept_{};
   std::optional<PreciseTime> rate_updated_;
   double rate_bytes_ = 0;  ///< A second.
   double credit_bytes_ = 0;

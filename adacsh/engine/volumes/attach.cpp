@@ -96,6 +96,8 @@ Result<> activate(Cache& cache, std::span<const Attachment> attachments) {
   volumes.reserve(attachments.size());
   for (const Attachment& attachment : attachments)
     volumes.push_back(&update_record(cache, attachment));
+  // The volumes are not active yet, so nobody keeps their turns.
+  const std::vector<Turn> turns = take_all_turns(cache, volumes);
   // The new tags must be durable before another volume can take the slots that they free.
   if (std::ranges::any_of(attachments,
                           [](const Attachment& each) { return each.drop.has_value(); })) {
@@ -117,7 +119,6 @@ Result<> activate(Cache& cache, std::span<const Attachment> attachments) {
 }  // namespace
 
 Result<> attach_volumes(Cache& cache, std::span<Backing* const> backings, bool force) {
-  const auto no_write_back = cache.exclude_write_back();
   const QuiescedVolumes requests_paused(backings);
   const bool at_start = cache.recovery() != nullptr;
   std::vector<Attachment> attachments;

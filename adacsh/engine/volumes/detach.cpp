@@ -37,7 +37,14 @@ std::vector<Backing*> backings_of(std::span<CachedVolume* const> volumes) {
   return backings;
 }
 
-/// Drops a volume and its lines, even if the journal is broken. The caller excludes write-back.
+Result<std::uint64_t> drain_all(Cache& cache, std::span<CachedVolume* const> volumes,
+                                const std::stop_token& stop) {
+  std::vector<VolumeIndex> indices;
+  for (const CachedVolume* volume : volumes) indices.push_back(volume->index());
+  return drain_volumes(cache, indices, stop);
+}
+
+/// Drops a volume and its lines, even if the journal is broken. It is not active.
 Result<> forget(CachedVolume& volume) {
   Cache& cache = volume.cache();
   // No payload may be on its way to a block that is about to be reused.
@@ -61,7 +68,6 @@ Result<> record_stop(Cache& cache, std::span<CachedVolume* const> volumes) {
   Result<> result;
   for (CachedVolume* volume : volumes) {
     keep_first_error(result, volume->backing()->flush_for_client());
-    const auto turn = cache.exclude_confirming();
     confirm_copies(*volume);
   }
   Result<> recorded = cache.journal().commit(cache.journal().last());
@@ -84,11 +90,11 @@ Result<std::string> detach_volumes(Cache& cache, std::span<CachedVolume* const> 
                                    DirtyData dirty, bool close, const std::stop_token& stop) {
   const Leaving leaving(cache, volumes);
   const bool abandon = dirty == DirtyData::abandon;
-  if (auto drained = drain_volumes(cache, volumes, stop);
+  if (auto drained = drain_all(cache, volumes, stop);
       !drained && (!abandon || drained.error().code == ECANCELED)) {
     return std::unexpected(drained.error());
   }
-  const auto no_write_back = cache.exclude_write_back();
+  const std::vector<Turn> turns = take_all_turns(cache, volumes);
   const QuiescedVolumes requests_paused(backings_of(volumes));
   for (CachedVolume* volume : volumes) {
     if (Result<> drained = drain_quiesced(*volume); !drained && !abandon) {
@@ -124,11 +130,11 @@ Result<> close_volumes(Cache& cache, std::span<CachedVolume* const> volumes, boo
   Result<> result;
   if (drain) {
     leaving.emplace(cache, volumes);
-    if (auto drained = drain_volumes(cache, volumes, stop); !drained) {
+    if (auto drained = drain_all(cache, volumes, stop); !drained) {
       result = std::unexpected(drained.error());
     }
   }
-  const auto no_write_back = cache.exclude_write_back();
+  const std::vector<Turn> turns = take_all_turns(cache, volumes);
   const QuiescedVolumes requests_paused(backings_of(volumes));
   for (CachedVolume* volume : volumes) {
     if (drain && result) result = retry_on_shortage([&] { return drain_quiesced(*volume); });
@@ -141,9 +147,6 @@ Result<> close_volumes(Cache& cache, std::span<CachedVolume* const> volumes, boo
   return result;
 }
 
-Result<> forget_inactive(CachedVolume& volume) {
-  const auto no_write_back = volume.cache().exclude_write_back();
-  return forget(volume);
-}
+Result<> forget_inactive(CachedVolume& volume) { return forget(volume); }
 
 }  // namespace adacsh::engine

@@ -4,6 +4,15 @@
 
 namespace adacsh::engine {
 
+std::vector<Turn> take_all_turns(Cache& cache, std::span<CachedVolume* const> volumes) {
+  std::vector<Turn> turns;
+  turns.reserve(3 * volumes.size());
+  for (const Duty duty : {Duty::draining, Duty::write_back, Duty::confirming}) {
+    for (CachedVolume* volume : volumes) turns.push_back(cache.turns().take(duty, *volume));
+  }
+  return turns;
+}
+
 Result<> renew_tokens(Cache& cache, std::span<CachedVolume* const> volumes, bool in_use) {
   if (volumes.empty()) return {};
   for (CachedVolume* volume : volumes) {

@@ -10,12 +10,17 @@ namespace adacsh::engine {
 class QuiescedVolumes {
  public:
   explicit QuiescedVolumes(std::span<Backing* const> backings) {
+    // A request that hangs at its origin would otherwise have all later ones queue behind it.
+    for (Backing* backing : backings) backing->locks().wait_for_earlier();
     for (Backing* backing : backings) locks_.emplace_back(backing->locks(), 0, UINT64_MAX);
   }
 
  private:
   std::deque<RangeLocks::Lock> locks_;
 };
+
+/// Waits for all turns of the volumes, which ends their background work.
+std::vector<Turn> take_all_turns(Cache& cache, std::span<CachedVolume* const> volumes);
 
 /// Saves the records of quiesced volumes, and gives them and their marks new tokens.
 Result<> renew_tokens(Cache& cache, std::span<CachedVolume* const> volumes, bool in_use);

@@ -137,7 +137,7 @@ TEST_CASE("the lines of a changed origin are not reused until the root has voide
 }
 
 TEST_CASE("a block that changes volumes during a write-back is judged by its own origin") {
-  EngineRig rig("mode=wb,cleaning=acp,pause_writeback=0");
+  EngineRig rig("mode=wb,cleaning=acp,pause_writeback=0,writeback_jobs=1");
   const auto second = add_second_volume(rig);
   rig.write(0, 1, 1);
   for (const std::uint64_t at : {0, 10})
