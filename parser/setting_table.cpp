@@ -36,7 +36,7 @@ std::vector<Setting> engine_settings() {
     {"high_watermark", live, integer(ADACSH_AT(engine.cleaning.high_watermark_percent), 0, 100), "The percentage of dirty lines at which write-back starts, also under load"},
     {"low_watermark", live, integer(ADACSH_AT(engine.cleaning.low_watermark_percent), 0, 100), "The percentage at which it stops; above high_watermark, it counts as that"},
     {"dirty_limit", live, integer(ADACSH_AT(engine.cleaning.dirty_limit_percent), 0, 100), "The percentage at which further writes go to the origin, and write-back waits for nothing"},
-    {"writeback_jobs", live, in_flight_limit(4 * kib), "4 KiB blocks in flight to the origins; 0 is 8 MiB"},
+    {"writeback_jobs", live, in_flight_limit(4 * kib), "4 KiB blocks in flight to each origin; 0 is 8 MiB"},
     {"migration_threshold", live, in_flight_limit(512), "The same limit in sectors"},
     {"max_age", live, duration(ADACSH_AT(engine.cleaning.max_age), 0s, max_max_age), "Write back a line that has been dirty this long; 0 is no limit"},
     {"pause_writeback", live, duration(ADACSH_AT(engine.cleaning.pause), 0s, 1min), "Hold write-back this long after a write that went to an origin"},

@@ -45,7 +45,8 @@ class Engine {
   Result<std::string> detach(DirtyData dirty, const std::stop_token& stop = {});
   /// Opens the new cache first, then drains and detaches the old one.
   Result<std::string> replace(const CacheDevices& cache, const std::stop_token& stop = {});
-  /// Writes to the origins, and flushes there, what is dirty at the time of the call.
+  /// Writes to the origins, and flushes there, what is dirty at the time of the call. Other calls
+  /// do not wait for it, unless they need one of its volumes.
   Result<std::string> drain(std::optional<VolumeNumber> only = {},
                             const std::stop_token& stop = {});
 

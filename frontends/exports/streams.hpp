@@ -12,12 +12,11 @@ class Streams {
   /// `physical` from the third read in a row that starts where the one before it ended. Two
   /// neighbours are often one request that was split on its way here.
   Access classify(ByteOffset offset, std::uint64_t bytes) {
-    const StreamLength stream = detector_.advance(number(offset), bytes);
-    return stream.requests >= 3 ? Access::physical : Access::random;
+    return detector_.advance(number(offset), bytes) >= 3 ? Access::physical : Access::random;
   }
 
  private:
-  StreamDetector<StreamLimits{.streams = 32, .second_chance = true}> detector_;
+  StreamDetector<32> detector_;
 };
 
 }  // namespace adacsh::exports

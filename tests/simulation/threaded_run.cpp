@@ -58,12 +58,29 @@ class ThreadedRun {
     return {};
   }
 
+  /// Drains and switches the mode beside the clients, so that they meet blocks on their way to the
+  /// origin, and marks that rise and fall.
+  void operate(Engine& engine) {
+    EngineTuning tuning = tuning_;
+    for (int n = 0; n < 20 && !stopped(); ++n) {
+      std::this_thread::sleep_for(std::chrono::microseconds{random_() % 500});
+      if (random_() % 3 != 0) {
+        std::ignore = engine.drain();  // It fails once the disks have stopped.
+        continue;
+      }
+      tuning.mode = tuning.mode == EngineMode::wb ? tuning_.mode : EngineMode::wb;
+      std::ignore = engine.retune(tuning);
+    }
+  }
+
   bool stopped() const { return requests_left_ <= 0; }
 
   Result<> run_until_disks_stop() {
     randomise_tuning(tuning_, random_);
     tuning_.autocommit_time = std::chrono::milliseconds{1};
     tuning_.cleaning.acp_wake_up = std::chrono::milliseconds{1};
+    tuning_.cleaning.acp_max_lines = random_() % 2 == 0 ? 3 : 100;
+    tuning_.cleaning.max_bytes_in_flight = random_() % 3 * 8 * kib;
     requests_left_ = INT64_MAX;
     for (SimDisk* disk : site_.disks()) {
       disk->before = [this](const SimDisk::Request& /*request*/) -> Result<> {
@@ -92,6 +109,7 @@ class ThreadedRun {
           results[client] = run_client(client, volumes, Random(seed));
         });
       }
+      if (random_() % 2 == 0) operate(*engine);
     }
     for (const Result<>& result : results) ADACSH_TRY(result);
     return {};

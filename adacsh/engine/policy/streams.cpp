@@ -63,16 +63,23 @@ inline void Streams::forget(Index index) {
   if (stream.unordered) std::ranges::fill(std::ranges::remove(unordered_, index), Index{});
 }
 
-inline Streams::Index Streams::find_unordered(std::uint64_t position, std::uint64_t bytes) const {
+inline Streams::Index Streams::find_unordered(std::uint64_t position, std::uint64_t bytes) {
   const std::uint64_t reach = max_overtaken_requests * bytes;
   Index longest = 0;
   for (const Index index : unordered_) {
     if (index == 0) break;
-    const Stream& stream = streams_[index];
-    const bool near = position >= stream.end
-                          ? position - stream.end + stream.skipped_bytes <= reach
-                          : stream.end - position <= 2 * reach && stream.skipped_bytes > 0;
-    if (near && (longest == 0 || stream.bytes > streams_[longest].bytes)) longest = index;
+    Stream& stream = streams_[index];
+    const std::uint64_t distance = std::max(position, stream.end) - std::min(position, stream.end);
+    if (distance > 2 * reach || bytes > 2 * stream.request_bytes ||
+        2 * bytes < stream.request_bytes)
+      continue;
+    if (position >= stream.end ? distance + stream.skipped_bytes > reach
+                               : stream.skipped_bytes == 0) {
+      // Random requests to a small area pass for a stream too, but many of them do not fit in.
+      stream.bytes -= std::min(stream.bytes, 16 * bytes);
+    } else if (longest == 0 || stream.bytes > streams_[longest].bytes) {
+      longest = index;
+    }
   }
   return longest;
 }
@@ -121,10 +128,10 @@ inline void Streams::extend(Index index, std::uint64_t position, std::uint64_t b
   stream.bytes_since_flush += end - stream.end;
   if (stream.requests < UINT32_MAX) ++stream.requests;
   set_end(index, end);
-  join_successor(index);
+  join_successor(index, bytes);
 }
 
-inline void Streams::join_successor(Index index) {
+inline void Streams::join_successor(Index index, std::uint64_t request_bytes) {
   Stream& stream = streams_[index];
   const Index next = by_start_[hash_of(stream.end)];
   const Stream& successor = streams_[next];
@@ -135,6 +142,7 @@ inline void Streams::join_successor(Index index) {
   forget(next);
   move_after(next, young_list);
   stream.unordered = true;
+  stream.request_bytes = request_bytes;
   if (std::ranges::find(unordered_, index) != unordered_.end()) return;
   std::shift_right(unordered_.begin(), unordered_.end(), 1);
   unordered_[0] = index;
@@ -167,9 +175,10 @@ Streams::Found Streams::advance(const Request& request) {
   if (!stream.promoted && stream.requests >= request.promotion_count) promote(index);
   move_after(index, streams_[stream.promoted ? promoted_list : young_list].older);
 
-  if (request.flushes == nullptr) return {Id::none, stream.bytes};
+  const std::uint64_t length = std::max(stream.bytes, request.bytes);
+  if (request.flushes == nullptr) return {Id::none, length};
   ++stream.unanswered;
-  return {Id{index}, stream.is_log && stream.bytes <= max_commit_bytes ? 0 : stream.bytes};
+  return {Id{index}, stream.is_log && stream.bytes <= max_commit_bytes ? 0 : length};
 }
 
 void Streams::note_answered(Id stream, const FlushHistory& flushes) {

@@ -12,7 +12,7 @@ namespace adacsh::engine {
 ///
 /// A request continues a stream if it starts where the stream ends. A write may also start a little
 /// earlier, as when a log writes its last page again. Once the requests of a stream have been seen
-/// to overtake each other, any request near its end continues it.
+/// to overtake each other, one of their size near its end continues it.
 class Streams {
  public:
   /// Of young streams, and again of promoted ones, which only another promoted stream pushes out.
@@ -46,6 +46,7 @@ class Streams {
     std::uint64_t bytes = 0;
     std::uint64_t bytes_since_flush = 0;
     std::uint64_t skipped_bytes = 0;  ///< Of requests that have been overtaken and are yet to come.
+    std::uint64_t request_bytes = 0;  ///< Of the requests that have overtaken each other.
     std::uint64_t flushes_at_answer = 0;
     std::uint32_t requests = 0;
     std::uint32_t unanswered = 0;  ///< Also of streams that had this index before.
@@ -55,12 +56,12 @@ class Streams {
 
   static std::size_t hash_of(std::uint64_t value);
   static std::size_t bucket_of(std::uint64_t position);
-  Index find_unordered(std::uint64_t position, std::uint64_t bytes) const;
+  Index find_unordered(std::uint64_t position, std::uint64_t bytes);
   Index find_ordered(std::uint64_t position, const Request& request) const;
   Index begin_stream(std::uint64_t position, const Request& request);
   void extend(Index index, std::uint64_t position, std::uint64_t bytes);
   /// Joins to a stream the one that starts at its end, whose requests have overtaken it.
-  void join_successor(Index index);
+  void join_successor(Index index, std::uint64_t request_bytes);
   void promote(Index index);
   void forget(Index index);
   void set_end(Index index, std::uint64_t end);

@@ -14,16 +14,15 @@ void WriteBackDepth::note_clients(std::uint64_t begun, std::uint64_t done, Preci
 
 void WriteBackDepth::note_writes(std::uint64_t weight, std::uint64_t in_flight,
                                  std::chrono::nanoseconds time) {
-  constexpr std::uint64_t least = 8;
   constexpr std::chrono::nanoseconds tolerated_queueing = std::chrono::milliseconds{20};
+  // These writes have queued behind no others, so the origin itself takes that long by now.
+  if (in_flight == weight) fastest_ = time;
   if (time > std::max(2 * fastest_, tolerated_queueing)) {
-    // At the least depth nothing queues, so the origin itself has become slower.
-    if (depth_ == least) fastest_ += fastest_ / 8;
-    depth_ = std::max(depth_ - std::min(depth_, (weight + 1) / 2), least);
+    depth_ -= std::min(depth_ - 1, (weight + 1) / 2);
   } else if (2 * in_flight >= depth_) {
     depth_ = std::min(depth_ + weight, most);
   }
-  fastest_ = std::min(fastest_, std::max(time, tolerated_queueing / 2));
+  fastest_ = std::min(fastest_, time);
 }
 
 std::uint64_t WriteBackDepth::allowed(Urgency urgency, PreciseTime now) const {

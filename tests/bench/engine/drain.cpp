@@ -2,6 +2,7 @@
 #include <array>
 #include <atomic>
 #include <mutex>
+#include <random>
 #include <thread>
 
 #include "adacsh/base/aligned_buffer.hpp"
@@ -12,12 +13,9 @@ namespace {
 
 constexpr std::uint64_t drained_bytes = 256 * mib;
 
-/// Takes one write at a time, at a set rate and with 4 ms for a seek of over 16 MiB, and keeps
-/// nothing.
-class ModelDisk final : public Origin {
+/// An origin that keeps nothing.
+class ModelOrigin : public Origin {
  public:
-  explicit ModelDisk(double bytes_a_second) : bytes_a_second_(bytes_a_second) {}
-
   std::string name() const override { return "model"; }
   std::string location() const override { return name(); }
   std::uint64_t size_bytes() const override { return drained_bytes; }
@@ -28,6 +26,27 @@ class ModelDisk final : public Origin {
     return fail(EIO, "write-only");
   }
   Result<> flush() override { return {}; }
+};
+
+/// Takes any number of requests at once, and 2 ms for each.
+class DistantOrigin final : public ModelOrigin {
+ public:
+  static constexpr std::chrono::milliseconds latency{2};
+
+  Result<> write(ByteOffset /*offset*/, std::span<const std::byte> /*from*/) override {
+    return flush();
+  }
+  Result<> write_batch(std::span<const WritePiece> /*pieces*/) override { return flush(); }
+  Result<> flush() override {
+    std::this_thread::sleep_for(latency);
+    return {};
+  }
+};
+
+/// Takes one write at a time, at a set rate and with 4 ms for a seek of over 16 MiB.
+class ModelDisk final : public ModelOrigin {
+ public:
+  explicit ModelDisk(double bytes_a_second) : bytes_a_second_(bytes_a_second) {}
 
   Result<> write(ByteOffset offset, std::span<const std::byte> from) override {
     const std::scoped_lock lock(mutex_);
@@ -97,9 +116,31 @@ void compare_drain(std::string_view title, const std::filesystem::path& cache_di
              copy.bare / copy.engine);
 }
 
+/// Every other block is dirty, and their places on the cache device are in no order.
+void drain_scattered(std::string_view title, const std::filesystem::path& cache_directory) {
+  std::vector<std::uint64_t> offsets;
+  for (std::uint64_t at = 0; at < drained_bytes; at += 2 * block) offsets.push_back(at);
+  std::ranges::shuffle(offsets, std::mt19937(std::random_device()()));
+  const auto engine = open_engine(scratch_device(cache_directory, gib, Blocks::written),
+                                  std::make_shared<DistantOrigin>());
+  const auto volume = engine->volume(VolumeNumber{1});
+  const AlignedBuffer buffer(block);
+  std::ranges::fill(buffer.bytes(), std::byte{1});
+  for (const std::uint64_t at : offsets) need(volume->write(ByteOffset{at}, buffer.bytes()));
+  need(volume->flush());
+
+  const double blocks_a_second =
+      static_cast<double>(offsets.size()) / seconds_of([&] { need(engine->drain()); });
+  fmt::print("{:<28} over 2 ms           drain {:>5.0f} MiB/s  in flight {:.0f}  target 64\n",
+             title, blocks_a_second * block / mib,
+             blocks_a_second * std::chrono::duration<double>(DistantOrigin::latency).count());
+}
+
 }  // namespace
 
 void measure_drain(const std::filesystem::path& directory) {
+  drain_scattered("scattered 4K blocks", directory);
+  drain_scattered("  from /dev/shm", "/dev/shm");
   compare_drain("drain to a modelled disk", directory, std::make_shared<ModelDisk>(500.0 * mib));
   compare_drain("drain from /dev/shm", "/dev/shm",
                 scratch_origin(directory, drained_bytes, Blocks::written));

@@ -37,6 +37,14 @@ TEST_CASE("overlapping range locks exclude each other") {
   CHECK(clashes == 0);
 }
 
+TEST_CASE("a range lock that is only tried takes its blocks or keeps nobody out") {
+  RangeLocks locks;
+  const RangeLocks::Lock held(locks, 10, 19, std::try_to_lock);
+  const RangeLocks::Lock refused(locks, 19, 29, std::try_to_lock);
+  const RangeLocks::Lock beyond(locks, 20, 29, std::try_to_lock);
+  CHECK((held.is_held() && !refused.is_held() && beyond.is_held()));
+}
+
 TEST_CASE("a closed gate has no reader inside, whichever thread it is") {
   ReaderGate gate;
   bool changing = false;

@@ -1,7 +1,5 @@
 #include "adacsh/directory/read_ahead/read_ahead.hpp"
 
-#include <list>
-#include <random>
 #include <set>
 
 #include "adacsh/directory/read_ahead/stream_detector.hpp"
@@ -33,27 +31,14 @@ TEST_CASE("track read-ahead leaves out only the cached blocks at the track's end
   CHECK(widened(ahead, {15, 24}, {}) == BlockRun{15, 24});
 }
 
-TEST_CASE("the stream detector agrees with two LRU lists") {
-  using Stream = std::pair<std::uint64_t, std::uint64_t>;  // Where it goes on, and its requests.
-  StreamDetector<StreamLimits{.streams = 5, .promoted_streams = 3}> detector;
-  std::list<Stream> young, promoted;
-  std::array<std::uint64_t, 9> progress{};
-  std::mt19937 random(1);
-  for (int step = 0; step < 5000; ++step) {
-    const std::size_t client = random() % progress.size();
-    const std::uint64_t position = client * gib + 512 * progress[client]++;
-    std::uint64_t requests = 1;
-    for (std::list<Stream>* list : {&young, &promoted}) {
-      if (const auto at = std::ranges::find(*list, position, &Stream::first); at != list->end()) {
-        requests += at->second;
-        list->erase(at);
-      }
-    }
-    (requests >= 3 ? promoted : young).emplace_back(position + 512, requests);
-    if (young.size() > 5) young.pop_front();
-    if (promoted.size() > 3) promoted.pop_front();
-    REQUIRE(detector.advance(position, 512, 3).bytes == requests * 512);
+TEST_CASE("the stream detector keeps a stream that goes on among lone requests") {
+  StreamDetector<4> detector;
+  for (std::uint64_t n = 1; n <= 20; ++n) {
+    CHECK(detector.advance(n * 512, 512) == n);
+    CHECK(detector.advance(n * gib, 512) == 1);
   }
+  for (std::uint64_t n = 1; n <= 8; ++n) detector.advance(n * mib, 512);
+  CHECK(detector.advance(21 * 512, 512) == 1);
 }
 
 }  // namespace
