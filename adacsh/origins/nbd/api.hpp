@@ -44,6 +44,8 @@ struct NbdApi {
   ADACSH_IMPORT(nbd_is_read_only);
   ADACSH_IMPORT(nbd_poll);
   ADACSH_IMPORT(nbd_set_full_info);
+  ADACSH_IMPORT(nbd_set_pread_initialize);
+  ADACSH_IMPORT(nbd_set_request_structured_replies);
   ADACSH_IMPORT(nbd_set_uri_allow_local_file);
 
   /// The error of this thread's last failed call. It has no text if memory is short.

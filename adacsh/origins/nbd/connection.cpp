@@ -3,7 +3,10 @@
 #include <poll.h>
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <array>
+
+#include <boost/container/small_vector.hpp>
 
 #include "adacsh/base/shortage.hpp"
 #include "adacsh/base/thread.hpp"
@@ -12,18 +15,23 @@
 namespace adacsh::remote {
 
 struct NbdConnection::Sent {
-  Request& request;
-  Waiters::Batch& batch;
+  NbdConnection* connection;
+  Request* request;
+  Waiters::Batch* batch;
+  Sent* next_answered = nullptr;
 
+  /// libnbd also calls this when the connection dies, so the answer is not passed on yet.
   static int on_answer(void* self, int* error) {
-    const Sent& sent = *static_cast<Sent*>(self);
-    sent.request.error = *error;
-    sent.batch.answer();
+    Sent& sent = *static_cast<Sent*>(self);
+    sent.connection->mutex_.assume_held();
+    sent.request->error = *error;
+    sent.next_answered = std::exchange(sent.connection->answered_, &sent);
     return 1;  // libnbd may forget the command.
   }
 };
 
-NbdConnection::NbdConnection(Setup setup) : setup_(std::move(setup)), waiters_(setup_.timeout) {
+NbdConnection::NbdConnection(Setup setup)
+    : setup_(std::move(setup)), waiters_(mutex_, setup_.timeout) {
   if (!setup_.capabilities.flush && setup_.api.nbd_can_fua(setup_.handle.get()) == 1) {
     change_flags_ = LIBNBD_CMD_FLAG_FUA;
   }
@@ -41,43 +49,55 @@ NbdConnection::~NbdConnection() {
 }
 
 Result<> NbdConnection::run(std::span<Request> requests) {
+  return run_beside(requests, [] {});
+}
+
+Result<> NbdConnection::run_beside(std::span<Request> requests,
+                                   const std::function<void()>& meanwhile) {
+  if (requests.empty()) return check();
   Waiters::Batch batch;
-  std::vector<Sent> all_sent;
+  batch.unanswered = requests.size();
+  boost::container::small_vector<Sent, 8> all_sent;
   all_sent.reserve(requests.size());
-  MutexLock lock(mutex_);
-  ADACSH_TRY(waiters_.state());
+  for (Request& request : requests) all_sent.push_back({this, &request, &batch});
+  ADACSH_TRY(send_batch(batch, {all_sent.data(), all_sent.size()}));
   // Nothing below may throw: libnbd holds the buffers and `all_sent`.
-  for (Request& request : requests) {
-    ++batch.unanswered;
-    const bool refused = send(all_sent.emplace_back(request, batch)) < 0;
-    notice_end(refused);
+  meanwhile();
+  Result<> answered = waiters_.wait(batch);
+  const auto tells_of_shutdown = [](const Request& request) { return request.error == ESHUTDOWN; };
+  if (answered && std::ranges::none_of(requests, tells_of_shutdown)) return {};
+
+  const MutexLock lock(mutex_);
+  if (answered && setup_.handle)
+    setup_.api.nbd_aio_disconnect(setup_.handle.get(), 0);  // The protocol demands it.
+  lose(EPIPE, "the server shuts down");                     // An earlier cause stands.
+  changes_unanswered_ |= std::ranges::any_of(requests, &Request::changes);
+  return waiters_.state();
+}
+
+Result<> NbdConnection::send_batch(Waiters::Batch& batch, std::span<Sent> all_sent) {
+  SignalList wake;
+  const MutexLock lock(mutex_);
+  ADACSH_TRY(waiters_.enter(batch));
+  for (Sent& sent : all_sent) {
+    const bool refused = send(sent) < 0;
+    notice_outcome(refused, wake);
     if (refused) lose(setup_.api.last_error());
-    if (!setup_.handle) break;
+    if (!setup_.handle) return {};
   }
   // What the socket has not taken, the receiver sends.
-  if (setup_.handle &&
-      (setup_.api.nbd_aio_get_direction(setup_.handle.get()) & LIBNBD_AIO_DIRECTION_WRITE) != 0) {
+  if ((setup_.api.nbd_aio_get_direction(setup_.handle.get()) & LIBNBD_AIO_DIRECTION_WRITE) != 0 &&
+      !std::exchange(receiver_sends_, true)) {
     setup_.wakeup.ring();
   }
-
-  Result<> answered = waiters_.wait(lock, batch);
-  for (const Request& request : requests) {
-    if (answered && request.error == ESHUTDOWN) {
-      setup_.api.nbd_aio_disconnect(setup_.handle.get(), 0);  // The protocol demands it.
-      lose(EPIPE, "the server shuts down");
-      answered = waiters_.state();
-    }
-    changes_unanswered_ |= !answered && request.changes();
-  }
-  if (!answered) lose(answered.error());
-  return answered;
+  return {};
 }
 
 std::int64_t NbdConnection::send(Sent& sent) {
   const NbdApi& api = setup_.api;
   nbd_handle* const handle = setup_.handle.get();
   const nbd_completion_callback callback{.callback = Sent::on_answer, .user_data = &sent};
-  const auto& [kind, offset, bytes, data, error] = sent.request;
+  const auto& [kind, offset, bytes, data, error] = *sent.request;
   switch (kind) {
     case Request::Kind::read:
       return api.nbd_aio_pread(handle, data, bytes, offset, callback, 0);
@@ -108,34 +128,40 @@ void NbdConnection::abandon() {
 
 void NbdConnection::receive() {
   const NbdApi& api = setup_.api;
+  SignalList wake;
   MutexLock lock(mutex_);
   while (setup_.handle) {
     const auto wants = [&](unsigned direction) {
       return (api.nbd_aio_get_direction(setup_.handle.get()) & direction) != 0;
     };
     std::array<pollfd, 2> watched{{{setup_.socket.get(), POLLIN}, {setup_.wakeup.fd(), POLLIN}}};
-    if (wants(LIBNBD_AIO_DIRECTION_WRITE)) watched[0].events |= POLLOUT;
+    receiver_sends_ = wants(LIBNBD_AIO_DIRECTION_WRITE);
+    if (receiver_sends_) watched[0].events |= POLLOUT;
     lock.unlock();
+    wake.post();
     ::poll(watched.data(), watched.size(), -1);
     if (watched[1].revents != 0) setup_.wakeup.clear();
     lock.lock();
     if (!setup_.handle || watched[0].revents == 0) continue;
 
     if ((watched[0].revents & ~POLLOUT) != 0 && wants(LIBNBD_AIO_DIRECTION_READ)) {
-      notice_end(api.nbd_aio_notify_read(setup_.handle.get()) < 0);
+      notice_outcome(api.nbd_aio_notify_read(setup_.handle.get()) < 0, wake);
     } else if (wants(LIBNBD_AIO_DIRECTION_WRITE)) {
-      notice_end(api.nbd_aio_notify_write(setup_.handle.get()) < 0);
+      notice_outcome(api.nbd_aio_notify_write(setup_.handle.get()) < 0, wake);
     }
   }
 }
 
-void NbdConnection::notice_end(bool call_failed) {
+/// Follows each call that runs libnbd's state machine.
+void NbdConnection::notice_outcome(bool call_failed, SignalList& wake) {
   const NbdApi& api = setup_.api;
   if (api.nbd_aio_is_dead(setup_.handle.get()) == 1 ||
       api.nbd_aio_is_closed(setup_.handle.get()) == 1) {
     lose(ECONNRESET, call_failed ? std::string_view(api.last_error().text)
                                  : "the server has closed the connection");
   }
+  while (answered_ != nullptr)
+    std::exchange(answered_, answered_->next_answered)->batch->answer(wake);
 }
 
 void NbdConnection::lose(int code, std::string_view text) {
@@ -148,6 +174,7 @@ void NbdConnection::lose(int code, std::string_view text) {
 void NbdConnection::lose(const Error& cause) {
   waiters_.lose(cause);
   setup_.handle.reset();
+  answered_ = nullptr;
   ::shutdown(setup_.socket.get(), SHUT_WR);
   setup_.wakeup.ring();
 }

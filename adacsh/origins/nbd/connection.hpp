@@ -30,16 +30,18 @@ class NbdConnection final : public Connection {
 
   const Capabilities& capabilities() const override { return setup_.capabilities; }
   Result<> run(std::span<Request> requests) override;
+  Result<> run_beside(std::span<Request> requests, const std::function<void()>& meanwhile) override;
   Result<> check() override;
   void abandon() override;
 
  private:
   struct Sent;
 
+  Result<> send_batch(Waiters::Batch& batch, std::span<Sent> all_sent);
   void receive();
 
   std::int64_t send(Sent& sent) ADACSH_REQUIRES(mutex_);
-  void notice_end(bool call_failed) ADACSH_REQUIRES(mutex_);
+  void notice_outcome(bool call_failed, SignalList& wake) ADACSH_REQUIRES(mutex_);
   void lose(const Error& cause) ADACSH_REQUIRES(mutex_);
   void lose(int code, std::string_view text) ADACSH_REQUIRES(mutex_);
 
@@ -47,7 +49,9 @@ class NbdConnection final : public Connection {
   std::uint32_t change_flags_ = 0;
 
   Mutex mutex_;  ///< Is held in every call on the handle, and so in its callbacks.
-  Waiters waiters_ ADACSH_GUARDED_BY(mutex_);
+  Waiters waiters_;
+  Sent* answered_ ADACSH_GUARDED_BY(mutex_) = nullptr;     ///< A list, of libnbd's current call.
+  bool receiver_sends_ ADACSH_GUARDED_BY(mutex_) = false;  ///< It waits for room in the socket.
   bool changes_unanswered_ ADACSH_GUARDED_BY(mutex_) = false;
   std::jthread receiver_;
 };

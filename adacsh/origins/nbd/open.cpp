@@ -27,6 +27,16 @@ std::string adopt_text(char* allocated) {
   return owned ? owned.get() : "";
 }
 
+/// Lets a caller send a large write whole. Only TCP grows its buffer by itself. A failure is
+/// harmless.
+void widen_unix_socket(int socket) {
+  int domain = 0;
+  socklen_t size = sizeof domain;
+  if (::getsockopt(socket, SOL_SOCKET, SO_DOMAIN, &domain, &size) != 0 || domain != AF_UNIX) return;
+  const int bytes = mib;
+  ::setsockopt(socket, SOL_SOCKET, SO_SNDBUF, &bytes, sizeof bytes);
+}
+
 /// `bytewise` says that an earlier connection had an odd size, which the export may have outgrown.
 Result<Capabilities> capabilities_of(const NbdApi& api, nbd_handle* handle, bool bytewise) {
   const std::int64_t size = api.nbd_get_size(handle);
@@ -77,6 +87,7 @@ class NbdConnector {
     connected_ = true;
     UniqueFd socket(::fcntl(api_.nbd_aio_get_fd(handle.get()), F_DUPFD_CLOEXEC, 0));
     if (!socket) return fail_system(errno, "cannot keep the socket");
+    widen_unix_socket(socket.get());
     Wakeup wakeup = ADACSH_TRY(Wakeup::create());
     return std::make_unique<NbdConnection>(
         NbdConnection::Setup{api_, std::move(handle), std::move(socket), std::move(wakeup),
@@ -86,7 +97,11 @@ class NbdConnector {
  private:
   Result<NbdHandle> handshake(const std::stop_token& stop) const {
     NbdHandle handle(api_.nbd_create(), api_.nbd_close);
-    if (!handle || api_.nbd_set_uri_allow_local_file(handle.get(), true) < 0 ||
+    // A simple reply takes fewer system calls, and fills the whole buffer, which thus needs no
+    // clearing beforehand.
+    if (!handle || api_.nbd_set_request_structured_replies(handle.get(), false) < 0 ||
+        api_.nbd_set_pread_initialize(handle.get(), false) < 0 ||
+        api_.nbd_set_uri_allow_local_file(handle.get(), true) < 0 ||
         api_.nbd_set_full_info(handle.get(), true) < 0 ||
         api_.nbd_aio_connect_uri(handle.get(), uri_.c_str()) < 0) {
       return failure();

@@ -38,9 +38,10 @@ struct RbdConnection::Completion {
   }
 
   void finish(std::int64_t returned) const {
+    SignalList wake;
     const MutexLock lock(pending->backlog->mutex);
     part.returned = returned;
-    pending->batch.answer();
+    pending->batch.answer(wake);
     pending->backlog->finish_one();
   }
 };
@@ -50,9 +51,10 @@ RbdConnection::RbdConnection(std::shared_ptr<Backlog> backlog, std::shared_ptr<L
     : backlog_(std::move(backlog)),
       image_(std::move(image)),
       capabilities_(std::move(capabilities)),
-      waiters_(timeout) {}
+      waiters_(backlog_->mutex, timeout) {}
 
 Result<> RbdConnection::run(std::span<Request> requests) {
+  if (requests.empty()) return {};
   const RbdApi& api = image_->image.api();
   const auto pending =
       std::make_shared<PendingBatch>(backlog_, api.rbd_aio_get_return_value, api.rbd_aio_release);
@@ -66,13 +68,13 @@ Result<> RbdConnection::run(std::span<Request> requests) {
   }
   static const Error lock_broken{ESTALE, "another client has broken the exclusive lock"};
   MutexLock lock(backlog_->mutex);
-  ADACSH_TRY(waiters_.state());
+  ADACSH_TRY(waiters_.enter(pending->batch));
   backlog_->unanswered += requests.size();
   lock.unlock();
   for (std::size_t i = 0; i < requests.size(); ++i) start(requests[i], std::move(callback[i]));
 
+  ADACSH_TRY(waiters_.wait(pending->batch));
   lock.lock();
-  ADACSH_TRY(waiters_.wait(lock, pending->batch));
   for (const PendingBatch::Part& part : pending->parts) {
     if (part.returned == -ESHUTDOWN || part.returned == -EROFS) {
       waiters_.lose(lock_broken);
@@ -138,14 +140,18 @@ Result<Result<std::string>> RbdConnection::call(Job job) {
   start_thread([outcome, backlog = backlog_, image = image_, job = std::move(job)]() mutable {
     Result<std::string> result = catch_shortage([&] { return job(*image); });
     image.reset();
+    SignalList wake;
     const MutexLock finishing(backlog->mutex);
     outcome->result = std::move(result);
-    outcome->batch.answer();
+    outcome->batch.answer(wake);
     backlog->finish_one();
   }).detach();
   ++backlog_->unanswered;
 
-  ADACSH_TRY(waiters_.wait(lock, outcome->batch));
+  ADACSH_TRY(waiters_.enter(outcome->batch));  // The thread needs the mutex to answer.
+  lock.unlock();
+  ADACSH_TRY(waiters_.wait(outcome->batch));
+  lock.lock();
   if (!outcome->result && outcome->result.error().code == ESTALE) {
     waiters_.lose(outcome->result.error());
   }

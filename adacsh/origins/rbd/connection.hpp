@@ -52,7 +52,7 @@ class RbdConnection final : public Connection {
   std::shared_ptr<LockedImage> image_;
   Capabilities capabilities_;
   std::uint64_t latest_size_bytes_ = capabilities_.size_bytes;  ///< As of the last `check`.
-  Waiters waiters_ ADACSH_GUARDED_BY(backlog_->mutex);
+  Waiters waiters_;
 };
 
 }  // namespace adacsh::remote

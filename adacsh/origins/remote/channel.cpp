@@ -4,7 +4,9 @@
 
 #include <fmt/core.h>
 
+#include "adacsh/base/shortage.hpp"
 #include "adacsh/base/text.hpp"
+#include "adacsh/base/thread.hpp"
 #include "adacsh/base/try.hpp"
 
 namespace adacsh::remote {
@@ -56,7 +58,12 @@ Result<> Channel::run(std::span<Request> requests) {
   if (requests.empty()) return {};
   if (requests.front().changes()) {
     if (before_change_) ADACSH_TRY(before_change_());
-    if (unflushed_.full()) ADACSH_TRY(flush());
+    const std::uint64_t held_bytes = unflushed_.held_bytes();
+    if (held_bytes >= UnflushedWrites::limit_bytes) {
+      ADACSH_TRY(flush_if_holding(UnflushedWrites::limit_bytes));
+    } else if (held_bytes >= UnflushedWrites::flush_bytes) {
+      flush_in_background();
+    }
   }
   ADACSH_TRY(exchange(requests));
   for (const Request& request : requests) {
@@ -69,7 +76,8 @@ Result<> Channel::run(std::span<Request> requests) {
 Result<> Channel::exchange(std::span<Request> requests) {
   return reconnector_.use([&](Connection& connection) {
     UnflushedWrites::Drafts drafts = unflushed_.note_sending(requests);
-    Result<> answered = connection.run(requests);
+    const auto copy_data = [&] { unflushed_.copy_data(requests, drafts); };
+    Result<> answered = connection.run_beside(requests, std::cref(copy_data));
     for (Request& request : requests) {
       if (!answered) request.error = answered.error().code;
     }
@@ -82,8 +90,33 @@ Result<> Channel::flush() {
   const UnflushedWrites::Position wanted = unflushed_.position();
   const MutexLock lock(flush_mutex_);
   if (flush_error_ == 0 && !unflushed_.is_flushed(wanted)) ADACSH_TRY(send_flush());
+  return flush_state();
+}
+
+Result<> Channel::flush_state() const {
   if (flush_error_ == 0) return {};
   return std::unexpected(refusal({.kind = Request::Kind::flush, .error = flush_error_}));
+}
+
+/// Callers that have waited here for a flush find room after it, and send no other.
+Result<> Channel::flush_if_holding(std::uint64_t bytes) {
+  const MutexLock lock(flush_mutex_);
+  if (flush_error_ == 0 && unflushed_.held_bytes() >= bytes) ADACSH_TRY(send_flush());
+  return flush_state();
+}
+
+/// Without a thread, or after a failure, the changes go on until their limit makes a writer flush.
+void Channel::flush_in_background() {
+  if (flusher_busy_.exchange(true)) return;
+  const MutexLock lock(flusher_mutex_);
+  const bool started = skip_on_shortage([&] {
+    flusher_mutex_.assume_held();
+    flusher_ = start_thread([this] {
+      skip_on_shortage([&] { return flush_if_holding(UnflushedWrites::flush_bytes); });
+      flusher_busy_ = false;
+    });
+  });
+  if (!started) flusher_busy_ = false;
 }
 
 Result<> Channel::send_flush() {

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <atomic>
+#include <thread>
+
 #include "adacsh/base/mutex.hpp"
 #include "adacsh/origins/remote/reconnector.hpp"
 #include "adacsh/origins/remote/unflushed_writes.hpp"
@@ -29,6 +32,9 @@ class Channel {
  private:
   Result<> read_sample_blocks();
   Result<> exchange(std::span<Request> requests);
+  Result<> flush_if_holding(std::uint64_t bytes);
+  void flush_in_background();
+  Result<> flush_state() const ADACSH_REQUIRES(flush_mutex_);
   Result<> send_flush() ADACSH_REQUIRES(flush_mutex_);
   Result<std::string> restore(Connection& fresh) const;
   Error refusal(const Request& request) const;
@@ -42,6 +48,10 @@ class Channel {
   int flush_error_ ADACSH_GUARDED_BY(flush_mutex_) = 0;  ///< Of the first refused flush.
 
   Reconnector reconnector_;
+
+  std::atomic<bool> flusher_busy_ = false;
+  Mutex flusher_mutex_;
+  std::jthread flusher_ ADACSH_GUARDED_BY(flusher_mutex_);  ///< Makes one flush, and ends.
 };
 
 }  // namespace adacsh::remote

@@ -42,7 +42,7 @@ struct Request {
 };
 
 /// The most requests that one caller has in flight.
-inline constexpr std::size_t max_batch_requests = 64;
+inline constexpr std::size_t max_batch_requests = 1024;
 
 /// One connection to a server, for many threads. An error from any call means that it is lost, and
 /// gives the cause. ESTALE forbids any further connection. A call throws for lack of memory or
@@ -56,6 +56,12 @@ class Connection {
   virtual std::uint64_t latest_size_bytes() const { return capabilities().size_bytes; }
   /// Sends all requests, then waits for their answers. The buffers are not touched afterwards.
   virtual Result<> run(std::span<Request> requests) = 0;
+  /// As `run`, and unless that fails calls `meanwhile`, if possible while the server is at work.
+  /// `meanwhile` must not throw.
+  virtual Result<> run_beside(std::span<Request> requests, const std::function<void()>& meanwhile) {
+    meanwhile();
+    return run(requests);
+  }
   /// Finds out whether an idle connection is still good.
   virtual Result<> check() = 0;
   /// Loses the connection, which ends the calls that wait.

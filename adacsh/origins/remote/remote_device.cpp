@@ -2,12 +2,15 @@
 
 #include <algorithm>
 
+#include <boost/container/small_vector.hpp>
+
 #include "adacsh/base/try.hpp"
 
 namespace adacsh::remote {
 namespace {
 
-constexpr std::uint64_t max_payload_bytes = 4 * mib;  // Of a request, and about that of a batch.
+constexpr std::uint64_t max_payload_bytes = 4 * mib;  // Of a request.
+constexpr std::uint64_t max_batch_bytes = 64 * mib;
 
 Request part_of(const Request& whole, std::uint64_t start, std::uint64_t end) {
   return {whole.kind, start, end - start,
@@ -31,7 +34,7 @@ class RemoteDevice::Pipeline {
                                                       : round_down(start, most) + most);
       batch_.push_back(part_of(whole, start, cut));
       if (payload) payload_bytes_ += cut - start;
-      if (batch_.size() == max_batch_requests || payload_bytes_ >= max_payload_bytes) {
+      if (batch_.size() == max_batch_requests || payload_bytes_ >= max_batch_bytes) {
         ADACSH_TRY(send());
       }
       start = cut;
@@ -40,7 +43,7 @@ class RemoteDevice::Pipeline {
   }
 
   Result<> send() {
-    Result<> done = channel_.run(batch_);
+    Result<> done = channel_.run({batch_.data(), batch_.size()});
     batch_.clear();
     payload_bytes_ = 0;
     return done;
@@ -48,7 +51,7 @@ class RemoteDevice::Pipeline {
 
  private:
   Channel& channel_;
-  std::vector<Request> batch_;
+  boost::container::small_vector<Request, 8> batch_;
   std::uint64_t payload_bytes_ = 0;
 };
 

@@ -14,6 +14,7 @@ namespace {
 
 /// The least that a change counts for, which bounds their number.
 constexpr std::uint64_t least_change_bytes = 4 * kib;
+constexpr std::size_t shared_copy_bytes = 256 * kib;
 constexpr int restore_tries = 10;
 
 Result<> check_same_export(const Capabilities& was, const Capabilities& is) {
@@ -66,26 +67,56 @@ UnflushedWrites::UnflushedWrites(Capabilities capabilities)
       block_bytes_(std::clamp<std::uint64_t>(4 * kib, capabilities_.alignment,
                                              capabilities_.max_request_bytes)) {}
 
+std::uint64_t UnflushedWrites::Change::held_bytes() const {
+  return std::max(least_change_bytes, copy ? request.bytes : 0);
+}
+
+void UnflushedWrites::find_room(Change& change) {
+  const auto allocate = [](std::size_t bytes) {
+    Result<PooledBuffer> buffer = PooledBuffer::allocate(bytes);
+    if (!buffer) throw std::bad_alloc();
+    return std::make_shared<PooledBuffer>(std::move(*buffer));
+  };
+  const std::size_t bytes = change.request.bytes;
+  if (bytes > shared_copy_bytes / 8) {
+    change.copy = allocate(bytes);
+    change.request.data = change.copy->bytes().data();
+    return;
+  }
+  if (unused_copy_.size() < bytes) {
+    shared_copy_ = allocate(shared_copy_bytes);
+    unused_copy_ = shared_copy_->bytes();
+  }
+  change.copy = shared_copy_;
+  change.request.data = unused_copy_.data();
+  unused_copy_ = unused_copy_.subspan(bytes);
+}
+
 UnflushedWrites::Drafts UnflushedWrites::note_sending(std::span<const Request> requests) {
   Drafts drafts;
   for (const Request& request : requests) {
     if (!request.changes()) continue;
+    const MutexLock lock(mutex_);
     if (keeps(request)) {
       // A trim leaves bytes unknown, which is worth knowing but not repeating.
-      Change& change = drafts.emplace_back(Change{request});
+      Change& change = drafts.emplace_back(Change{{request.kind, request.offset, request.bytes}});
       change.resend = capabilities_.volatile_writes && request.kind != Request::Kind::trim;
-      if (change.resend && request.data != nullptr) {
-        change.data.assign(request.data, request.data + request.bytes);
-      }
-      change.request.data = change.data.data();
-      change.request.error = 0;
+      if (change.resend && request.data != nullptr) find_room(change);
     }
-    const MutexLock lock(mutex_);
     for (std::optional<BlockChecksum>& sample : samples_) {
       if (sample && request.overlaps(sample->offset, block_bytes_)) sample.reset();
     }
   }
   return drafts;
+}
+
+void UnflushedWrites::copy_data(std::span<const Request> requests, Drafts& drafts) const {
+  auto draft = drafts.begin();
+  for (const Request& request : requests) {
+    if (!keeps(request)) continue;
+    if (draft->copy) std::copy_n(request.data, request.bytes, draft->request.data);
+    ++draft;
+  }
 }
 
 void UnflushedWrites::note_answers(std::span<const Request> requests, Drafts drafts) {
@@ -100,14 +131,14 @@ void UnflushedWrites::note_answers(std::span<const Request> requests, Drafts dra
     if (!keeps(request)) continue;
     // A failed change leaves bytes unknown too.
     if (request.error != 0) drafts.front() = {request};
-    held_bytes_ += std::max(least_change_bytes, drafts.front().data.size());
+    held_bytes_ += drafts.front().held_bytes();
     unflushed_.splice(unflushed_.end(), drafts, drafts.begin());
   }
 }
 
-bool UnflushedWrites::full() const {
+std::uint64_t UnflushedWrites::held_bytes() const {
   const MutexLock lock(mutex_);
-  return held_bytes_ >= limit_bytes;
+  return held_bytes_;
 }
 
 UnflushedWrites::Position UnflushedWrites::position() const {
@@ -121,10 +152,11 @@ bool UnflushedWrites::is_flushed(Position position) const {
 }
 
 void UnflushedWrites::note_flushed(Position position) {
+  std::list<Change> flushed;  // Freed after the lock.
   const MutexLock lock(mutex_);
   for (; Position{flushed_changes_} < position; ++flushed_changes_) {
-    held_bytes_ -= std::max(least_change_bytes, unflushed_.front().data.size());
-    unflushed_.pop_front();
+    held_bytes_ -= unflushed_.front().held_bytes();
+    flushed.splice(flushed.end(), unflushed_, unflushed_.begin());
   }
 }
 

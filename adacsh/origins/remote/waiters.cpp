@@ -5,6 +5,7 @@
 
 #include <fmt/core.h>
 
+#include "adacsh/base/assert.hpp"
 #include "adacsh/base/shortage.hpp"
 
 namespace adacsh::remote {
@@ -22,42 +23,61 @@ Error timed_out(std::string_view what, std::chrono::milliseconds time) {
 
 Error silence_for(std::chrono::milliseconds timeout) { return timed_out("no answer", timeout); }
 
-void Waiters::Batch::answer() {
-  if (waiters_ != nullptr && shows_progress) {
-    const auto now = waiters_->last_answer_ = std::chrono::steady_clock::now();
-    auto& waiting = waiters_->waiting_;
-    for (auto later = waiting.iterator_to(*this); later != waiting.end(); ++later) {
-      later->advanced_ = now;
-    }
-  }
-  if (--unanswered == 0) done_.notify_one();
+void Waiters::Batch::answer(SignalList& wake) {
+  if (waiters_ == nullptr) return;
+  if (shows_progress) advanced_ = waiters_->last_answer_ = std::chrono::steady_clock::now();
+  if (--unanswered > 0) return;
+  auto& waiting = std::exchange(waiters_, nullptr)->waiting_;
+  const auto later = waiting.erase(waiting.iterator_to(*this));
+  if (later != waiting.end()) later->advanced_ = std::max(later->advanced_, advanced_);
+  wake.add(done_);
 }
 
-Result<> Waiters::wait(MutexLock& lock, Batch& batch) {
+Result<> Waiters::enter(Batch& batch) {
+  if (!state_) return state();
+  ADACSH_ASSERT(batch.unanswered > 0);
   batch.waiters_ = this;
   batch.advanced_ = std::chrono::steady_clock::now();
   waiting_.push_back(batch);
-  while (state_ && batch.unanswered != 0) {
-    const auto silent = std::max(batch.advanced_, last_answer_) + timeout_;
-    const auto forgotten = batch.advanced_ + timeouts_while_overtaken * timeout_;
-    const auto now = std::chrono::steady_clock::now();
-    if (now >= silent) {
-      lose(silence_for(timeout_));
-    } else if (now >= forgotten) {
-      lose(timed_out("later requests are answered, but one has had no answer",
-                     timeouts_while_overtaken * timeout_));
-    } else {
-      lock.wait_until(batch.done_, std::min(silent, forgotten));
-    }
+  return {};
+}
+
+Result<> Waiters::wait(Batch& batch) {
+  for (Instant next = std::chrono::steady_clock::now() + timeout_; !batch.done_.wait_until(next);) {
+    const MutexLock lock(mutex_);
+    next = check_time(batch);
   }
-  waiting_.erase(waiting_.iterator_to(batch));
-  batch.waiters_ = nullptr;
+  if (!batch.lost_) return {};
+  const MutexLock lock(mutex_);
   return state();
+}
+
+/// Loses the connection if the batch has waited too long. Returns when to check again.
+Waiters::Instant Waiters::check_time(const Batch& batch) {
+  const Instant now = std::chrono::steady_clock::now();
+  if (batch.waiters_ == nullptr) return now + timeout_;  // Its signal is on the way.
+  Instant advanced = batch.advanced_;
+  for (auto earlier = waiting_.begin(); &*earlier != &batch; ++earlier) {
+    advanced = std::max(advanced, earlier->advanced_);
+  }
+  const Instant silent = std::max(advanced, last_answer_) + timeout_;
+  const Instant forgotten = advanced + timeouts_while_overtaken * timeout_;
+  if (now >= silent) {
+    lose(silence_for(timeout_));
+  } else if (now >= forgotten) {
+    lose(timed_out("later requests are answered, but one has had no answer",
+                   timeouts_while_overtaken * timeout_));
+  }
+  return std::min(silent, forgotten);
 }
 
 void Waiters::lose(const Error& cause) {
   if (state_) state_ = std::unexpected(copy_of(cause));
-  for (Batch& batch : waiting_) batch.done_.notify_one();
+  waiting_.clear_and_dispose([](Batch* batch) {
+    batch->waiters_ = nullptr;
+    batch->lost_ = true;
+    batch->done_.post();
+  });
 }
 
 Result<> Waiters::state() const {

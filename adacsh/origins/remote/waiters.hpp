@@ -6,15 +6,18 @@
 
 #include "adacsh/base/mutex.hpp"
 #include "adacsh/base/result.hpp"
+#include "adacsh/base/signal.hpp"
 
 namespace adacsh::remote {
 
 /// The error of a timeout: "no answer in 30 s".
 Error silence_for(std::chrono::milliseconds timeout);
 
-/// The threads that wait for answers on one connection. Every call needs the owner's mutex, and
-/// none throws.
+/// The threads that wait for answers on one connection. Every call but `wait` needs the mutex that
+/// the constructor gets, and none throws.
 class Waiters {
+  using Instant = std::chrono::steady_clock::time_point;
+
  public:
   /// How many timeouts a batch waits while the server answers only later batches.
   static constexpr int timeouts_while_overtaken = 10;
@@ -25,30 +28,40 @@ class Waiters {
     /// Whether an answer shows that the server is working through its requests.
     bool shows_progress = true;
 
-    void answer();
+    /// The last answer adds the batch's thread to `wake`, unless the connection is lost.
+    void answer(SignalList& wake);
 
    private:
     friend Waiters;
-    Waiters* waiters_ = nullptr;  ///< Set while the batch's thread waits.
-    /// The last answer to this batch or an earlier one, or else the start of the wait.
-    std::chrono::steady_clock::time_point advanced_;
-    std::condition_variable done_;
+    Waiters* waiters_ = nullptr;  ///< Set from `enter` until the batch is answered or lost.
+    /// The start, or a later answer to this batch or to one that has left the list before it.
+    Instant advanced_;
+    Signal done_;
+    bool lost_ = false;
   };
 
-  explicit Waiters(std::chrono::milliseconds timeout) : timeout_(timeout) {}
+  Waiters(Mutex& mutex, std::chrono::milliseconds timeout) : mutex_(mutex), timeout_(timeout) {}
+
+  /// Call it before any of the batch's requests can be answered. Unless it fails, `wait` must
+  /// follow.
+  Result<> enter(Batch& batch);
 
   /// Fails if the connection is lost, as it is once no request has been answered for the timeout,
   /// or once the server has passed over this batch for `timeouts_while_overtaken` times as long.
-  Result<> wait(MutexLock& lock, Batch& batch);
+  /// The caller must not hold the mutex, which an answered thread goes on without.
+  Result<> wait(Batch& batch);
 
   /// Marks the connection as lost, and wakes every waiter. The first cause is kept.
   void lose(const Error& cause);
   Result<> state() const;
 
  private:
-  std::chrono::milliseconds timeout_;
+  Instant check_time(const Batch& batch);
+
+  Mutex& mutex_;
+  const std::chrono::milliseconds timeout_;
   Result<> state_;
-  std::chrono::steady_clock::time_point last_answer_;
+  Instant last_answer_;
   boost::intrusive::list<Batch> waiting_;  ///< Oldest first.
 };
 

@@ -1,3 +1,6 @@
+#include <cstring>
+#include <future>
+#include <latch>
 #include <map>
 #include <thread>
 
@@ -175,18 +178,60 @@ TEST_CASE("another export is neither read nor written") {
   rig.change_server([&] { CHECK(server.bytes[8192] != std::byte{7}); });
 }
 
-TEST_CASE("unflushed writes are bounded by a flush, and an idle flush is not sent") {
+TEST_CASE("unflushed writes are flushed beside later requests, and wait only at their limit") {
+  std::latch flush_arrived(1), flush_may_end(1);
+  std::atomic<bool> first_flush = true;
   ChannelRig rig(able_server(mib));
+  rig.server.on_batch = [&](std::span<const remote::Request> batch) {
+    if (batch[0].kind != remote::Request::Kind::flush || !first_flush.exchange(false)) return;
+    flush_arrived.count_down();
+    flush_may_end.wait();
+  };
   const std::vector<std::byte> whole(mib);
   for (std::uint64_t sent = 0; sent < remote::UnflushedWrites::limit_bytes; sent += mib) {
+    if (sent == remote::UnflushedWrites::flush_bytes) CHECK(first_flush);
     must(rig.device.write(ByteOffset{0}, whole));
+    if (sent == remote::UnflushedWrites::flush_bytes) flush_arrived.wait();
   }
-  CHECK(rig.server.flushes == 1);  // At the opening.
-  must(rig.device.write(ByteOffset{0}, whole));
-  CHECK(rig.server.flushes == 2);
+  must(rig.device.read(ByteOffset{0}, rig.block));
+  auto over_limit = std::async([&] { return rig.device.write(ByteOffset{0}, whole); });
+  CHECK(over_limit.wait_for(20ms) == std::future_status::timeout);
+  flush_may_end.count_down();
+  must(over_limit.get());
+  must(rig.device.flush());
+  rig.change_server([&] { CHECK(rig.server.flushes == 3); });  // The first was at the opening.
+}
+
+TEST_CASE("a flush with no write before it is not sent") {
+  ChannelRig rig(able_server(mib));
+  must(rig.device.write(ByteOffset{0}, rig.block));
   must(rig.device.flush());
   must(rig.device.flush());
-  CHECK(rig.server.flushes == 3);
+  CHECK(rig.server.flushes == 2);  // The first was at the opening.
+}
+
+TEST_CASE("the pieces of a batch go to the server together, and are all sent again after a crash") {
+  constexpr std::size_t count = 512;
+  ChannelRig rig(able_server(count * 64 * kib));
+  std::vector<std::size_t> batches;
+  rig.server.on_batch = [&](auto batch) { batches.push_back(batch.size()); };
+  std::vector<std::byte> written(rig.device.size_bytes()), read(written.size());
+  std::vector<WritePiece> writes;
+  std::vector<ReadPiece> reads;
+  for (std::size_t n = 0; n < count; ++n) {
+    const std::size_t offset = n * 64 * kib, bytes = (n % 16 + 1) * 4096;
+    std::memset(&written[offset], static_cast<int>(n % 255 + 1), bytes);
+    writes.push_back({ByteOffset{offset}, std::span(written).subspan(offset, bytes)});
+    reads.push_back({ByteOffset{offset}, std::span(read).subspan(offset, bytes)});
+  }
+  must(rig.device.write_batch(writes));
+  must(rig.device.read_batch(reads));
+  CHECK(batches == std::vector{count, count});
+
+  std::ranges::fill(written, std::byte{0});
+  rig.change_server([&] { rig.server.crash(); });
+  must(rig.device.flush());
+  CHECK(std::memcmp(rig.server.durable.data(), read.data(), read.size()) == 0);
 }
 
 TEST_CASE("once the server has refused a flush, all later ones fail") {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <functional>
 #include <mutex>
 #include <random>
 #include <vector>
@@ -42,6 +43,8 @@ struct SimulatedServer {
   int crash_one_in = 0;  ///< Requests. 0: never.
   int flush_error = 0;
   int life = 0, connects = 0, flushes = 0;
+  /// Sees each batch before the server does, without the mutex. Set it at rest.
+  std::function<void(std::span<const remote::Request>)> on_batch;
 
  private:
   class Wire final : public remote::Connection {
@@ -54,6 +57,7 @@ struct SimulatedServer {
     void abandon() override {}
 
     Result<> run(std::span<remote::Request> requests) override {
+      if (server_.on_batch && !requests.empty()) server_.on_batch(requests);
       const std::scoped_lock lock(server_.mutex);
       std::vector<remote::Request*> order;
       for (remote::Request& request : requests) order.push_back(&request);
