@@ -187,4 +187,17 @@ Result<> require_memory(std::uint64_t need_bytes, std::string_view subject) {
   return available_address_space(MappingKind::private_memory).require(need_bytes, subject);
 }
 
+std::uint64_t thread_limit(const std::filesystem::path& root) {
+  rlimit processes{};
+  std::uint64_t lowest =
+      ::getrlimit(RLIMIT_NPROC, &processes) == 0 ? processes.rlim_cur : UINT64_MAX;
+  for (const CgroupVersion& version : {CgroupVersion{"cgroup", "pids"}, CgroupVersion{"cgroup2"}}) {
+    for (const std::filesystem::path& group : cgroup_directories(root, version)) {
+      lowest =
+          std::min(lowest, kernel_number(read_kernel_file(group / "pids.max")).value_or(lowest));
+    }
+  }
+  return lowest;
+}
+
 }  // namespace adacsh

@@ -39,4 +39,7 @@ void set_memory_aside(std::uint64_t bytes);
 /// Checks both kinds of limit before `need_bytes` of private memory are allocated.
 Result<> require_memory(std::uint64_t need_bytes, std::string_view subject);
 
+/// The lowest limit on this process's threads, of `ulimit -u` and its cgroups. Others may share it.
+std::uint64_t thread_limit(const std::filesystem::path& root = "/");
+
 }  // namespace adacsh

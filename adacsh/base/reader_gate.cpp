@@ -31,7 +31,7 @@ void order_all_threads() {
 
 ReaderGate::ReaderGate()
     : kernel_orders_readers_(membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED)) {
-  readers_.reserve(1000);  // More than a server has, so that none of its threads waits for memory.
+  readers_.reserve(1000);  // Only a server with more requests in flight may wait for memory.
 }
 
 void ReaderGate::ReadLock::wait_and_enter(ReaderGate& gate) {

@@ -26,8 +26,8 @@ Export::Export(Description description, std::shared_ptr<VolumeHandle> handle,
       volume_(&handle_->cached()),
       failures_(std::move(on_failure)),
       taken_(handle_->taken()),
-      queue_(std::in_place, std::move(workers),
-             [this](const Operation& operation) { return carry_out(operation); }) {}
+      workers_(std::move(workers),
+               [this](const Operation& operation) { return carry_out(operation); }) {}
 
 std::optional<Export::Lease> Export::lease() {
   const MutexLock lock(mutex_);
@@ -38,11 +38,8 @@ std::optional<Export::Lease> Export::lease() {
 
 void Export::close() {
   closing_.request_stop();
-  {
-    MutexLock lock(mutex_);
-    while (leases_ > 0) lock.wait(unused_);
-  }
-  queue_.reset();
+  MutexLock lock(mutex_);
+  while (leases_ > 0) lock.wait(unused_);
 }
 
 int Export::carry_out(const Operation& operation) {

@@ -49,9 +49,8 @@ class Export : public std::enable_shared_from_this<Export> {
 
     void expect(ByteOffset offset) const { owner_->volume_->expect(offset); }
 
-    /// Starts `request`, and neither waits for it nor allocates for it. The request, its buffer and
-    /// a lease must last until its completion.
-    void start(Request& request) const { owner_->queue_->start(request); }
+    /// For the queues of the volume's clients. A lease must last until a request's completion.
+    Workers::Group& workers() const { return owner_->workers_; }
 
    private:
     friend Export;
@@ -100,7 +99,7 @@ class Export : public std::enable_shared_from_this<Export> {
   Mutex mutex_;
   std::condition_variable unused_;
   std::size_t leases_ ADACSH_GUARDED_BY(mutex_) = 0;
-  std::optional<Workers::Queue> queue_;
+  Workers::Group workers_;
 };
 
 }  // namespace adacsh::exports

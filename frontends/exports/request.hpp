@@ -27,7 +27,8 @@ struct Operation {
 };
 
 /// An operation that may wait for a device, with its completion. A frontend derives from this class
-/// and owns the object. The volume borrows it from `Export::Lease::start` until `complete`.
+/// and owns the object. The volume borrows it from its start in a `Workers::Queue` until
+/// `complete`.
 class Request {
  public:
   virtual ~Request() = default;

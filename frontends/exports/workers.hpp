@@ -1,62 +1,98 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <cstddef>
 #include <functional>
 #include <memory>
+#include <optional>
 
 #include <boost/intrusive/list.hpp>
 
 #include "adacsh/base/mutex.hpp"
 #include "adacsh/base/result.hpp"
+#include "adacsh/base/signal.hpp"
 #include "frontends/exports/request.hpp"
 
 namespace adacsh::exports {
 
-/// The most requests of one volume that run at once.
-inline constexpr std::size_t max_workers = 64;
-
 struct WorkerLimits {
-  std::size_t threads = 256;
+  /// The most requests that run at once. Each has a thread, also while it waits for an origin.
+  std::size_t threads = 8192;
   /// Threads that never retire.
   std::size_t reserved_threads = 4;
-  /// A thread retires once it has not been needed for one to two such periods.
-  std::chrono::milliseconds idle_time{2'000};
+  /// Any other thread retires once it has not been needed for this long.
+  std::chrono::milliseconds idle_time{3'000};
 };
 
 /// The threads that run the requests of all volumes. They start as they are needed, and retire.
 ///
 /// Three quarters of the threads are shared: a volume gets another only while more of these are
-/// free than it has already. The last quarter goes only to volumes without a thread. So volumes
-/// whose origins hang leave threads for the others. Every call may come from any thread.
+/// free than it has already. An eighth is kept for clients that have few requests running, and the
+/// last eighth for volumes that have none. So requests that wait for an origin leave threads for
+/// other clients and volumes. Every call may come from any thread.
 class Workers {
   using RequestList = boost::intrusive::list<
       Request, boost::intrusive::member_hook<Request, decltype(Request::hook), &Request::hook>>;
 
  public:
-  /// The requests of one volume, which begin in the order given. Callers bound the count of those
-  /// that wait. Destruction waits for every request.
-  class Queue : public boost::intrusive::list_base_hook<> {
+  /// The share of one volume, which must outlive its queues.
+  class Group {
    public:
     /// Blocks until the operation is done, and returns 0 or an errno value. Must not throw.
     using Execute = std::function<int(const Operation&)>;
 
-    Queue(std::shared_ptr<Workers> workers, Execute execute)
+    Group(std::shared_ptr<Workers> workers, Execute execute)
         : workers_(std::move(workers)), execute_(std::move(execute)) {}
-    ~Queue();
-    Queue(const Queue&) = delete;
-    Queue& operator=(const Queue&) = delete;
-
-    /// Never fails. If the system grants the volume no thread, the request runs on the caller's.
-    void start(Request& request) { workers_->start(*this, request); }
 
    private:
     friend Workers;
     const std::shared_ptr<Workers> workers_;
     const Execute execute_;
-    // Under the mutex of `workers_`.
+    std::size_t running_ = 0;  ///< Under the mutex of `workers_`.
+  };
+
+  /// The requests of one client, which begin in the order given. Callers bound the count of those
+  /// that wait. Destruction waits for every request.
+  class Queue : public boost::intrusive::list_base_hook<> {
+   public:
+    explicit Queue(Group& group) : group_(group) {}
+    ~Queue();
+    Queue(const Queue&) = delete;
+    Queue& operator=(const Queue&) = delete;
+
+    /// Neither fails nor allocates. If the system grants the volume no thread, the request runs on
+    /// the caller's. The request and its buffer must last until its completion.
+    void start(Request& request) { group_.workers_->start(*this, request, nullptr); }
+
+   private:
+    friend Workers;
+    Group& group_;
+    std::atomic<bool> last_write_waited_ = false;
+    // Under the mutex of the workers.
     RequestList waiting_;
     std::size_t running_ = 0;
+    bool closing_ = false;
+  };
+
+  /// Where a frontend's requests come from. One thread at a time reads, but not always the same.
+  class Reader : public boost::intrusive::list_base_hook<> {
+   public:
+    struct Arrival {
+      Queue* queue;
+      Request* request;
+    };
+
+    virtual ~Reader() = default;
+    /// Waits for a request that needs its volume. Nothing means that no more will come.
+    virtual std::optional<Arrival> next() noexcept = 0;
+
+   private:
+    friend Workers;
+    Signal owners_turn_;
+    // Under the mutex of the workers.
+    bool owner_waits_ = false;  ///< The thread that called `serve` has nothing to do.
+    bool ended_ = false;
   };
 
   Workers() = default;
@@ -68,39 +104,60 @@ class Workers {
   Result<> reserve(WorkerLimits limits);
   std::size_t threads() const;
 
+  /// Starts the reader's requests until it has no more; some may still be running at the return.
+  /// The reading thread runs a small request itself if that is its client's only one, or is a write
+  /// that is unlikely to wait. Should the request wait, another thread goes on reading.
+  void serve(Reader& reader);
+
  private:
   using Steady = std::chrono::steady_clock;
 
-  void start(Queue& queue, Request& request);
-  void work();
+  /// One of the two, or neither for a thread that is to be idle or to end.
+  struct Job {
+    Request* request = nullptr;
+    Reader* reader = nullptr;
+  };
+  struct IdleThread : boost::intrusive::list_base_hook<> {
+    Signal called;
+    Job job;
+  };
+  class WaitWatch;
 
-  Result<> add_thread() ADACSH_REQUIRES(mutex_);
+  bool read(Reader& reader);
+  bool start(Queue& queue, Request& request, Reader* reader);
+  bool execute(Request& request, Reader* reader);
+  void hand_over(Reader& reader);
+  void work(Job job);
+  Job next_job(Job done, Queue* its_queue, bool reader_ended);
+
+  bool assign(Job job, SignalList& wake) ADACSH_REQUIRES(mutex_);
+  Result<> add_thread(Job job) ADACSH_REQUIRES(mutex_);
   bool may_run(const Queue& queue) const ADACSH_REQUIRES(mutex_);
+  bool suits_reader(const Queue& queue, const Operation& operation) const ADACSH_REQUIRES(mutex_);
+  Queue* most_deserving() ADACSH_REQUIRES(mutex_);
   Request& take_request(Queue& queue) ADACSH_REQUIRES(mutex_);
-  std::size_t admit_requests() ADACSH_REQUIRES(mutex_);
-  void run(Request& request) ADACSH_REQUIRES(mutex_);
-  bool has_spare_thread() ADACSH_REQUIRES(mutex_);
+  void finish_request(Queue& queue) ADACSH_REQUIRES(mutex_);
+  void admit_requests(SignalList& wake) ADACSH_REQUIRES(mutex_);
+  void admit_or_run(const Group* group, SignalList& wake) ADACSH_REQUIRES(mutex_);
 
   mutable Mutex mutex_;
-  std::condition_variable work_or_end_;
-  std::condition_variable finished_;  ///< A queue has run empty, or a thread has ended.
+  /// A closing queue has run empty, a reserved thread has begun, or a thread has ended.
+  std::condition_variable finished_;
 
   WorkerLimits limits_ ADACSH_GUARDED_BY(mutex_);
   boost::intrusive::list<Queue> backlogged_ ADACSH_GUARDED_BY(mutex_);  ///< With waiting requests.
-  RequestList admitted_ ADACSH_GUARDED_BY(mutex_);  ///< Each has a thread reserved.
+  boost::intrusive::list<Reader> unread_ ADACSH_GUARDED_BY(mutex_);  ///< No thread could be found.
+  /// The latest first, since its stack is still in the processor's cache.
+  boost::intrusive::list<IdleThread> idle_ ADACSH_GUARDED_BY(mutex_);
   std::size_t threads_ ADACSH_GUARDED_BY(mutex_) = 0;
-  std::size_t busy_ ADACSH_GUARDED_BY(mutex_) = 0;  ///< Requests that are running or admitted.
+  std::size_t reading_ ADACSH_GUARDED_BY(mutex_) = 0;  ///< Threads that have a reader as their job.
+  std::size_t running_ ADACSH_GUARDED_BY(mutex_) = 0;  ///< Requests.
   bool ending_ ADACSH_GUARDED_BY(mutex_) = false;
 
   /// The limit on threads, which is lower for a while after the system has refused one.
   std::size_t ceiling_ ADACSH_GUARDED_BY(mutex_) = limits_.threads;
   bool short_of_threads_ ADACSH_GUARDED_BY(mutex_) = false;
   Steady::time_point shortage_end_ ADACSH_GUARDED_BY(mutex_);
-
-  /// The most threads that were busy at once in this period, and in the one before.
-  std::size_t peak_ ADACSH_GUARDED_BY(mutex_) = 0;
-  std::size_t last_peak_ ADACSH_GUARDED_BY(mutex_) = 0;
-  Steady::time_point period_end_ ADACSH_GUARDED_BY(mutex_);
 };
 
 }  // namespace adacsh::exports

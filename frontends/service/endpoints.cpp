@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "adacsh/base/pooled_buffer.hpp"
 #include "adacsh/base/try.hpp"
 #include "frontends/exports/nbd/tcp.hpp"
 #include "frontends/service/resources.hpp"
@@ -13,6 +14,7 @@ Result<std::unique_ptr<Endpoints>> Endpoints::open(const ServeOptions& options,
                                                    const exports::Table& table, Events events) {
   std::unique_ptr<Endpoints> self(new Endpoints(table, std::move(events.client_trouble)));
   const DataPathLimits limits = data_path_limits();
+  PooledBuffer::set_pool_bytes(limits.pool_bytes);
   self->nbd_limits_ = limits.nbd;
   if (const Result<> reserved = table.workers().reserve(limits.workers); !reserved) {
     return fail(reserved.error().code,
@@ -22,7 +24,8 @@ Result<std::unique_ptr<Endpoints>> Endpoints::open(const ServeOptions& options,
   }
   ADACSH_TRY(self->listen(options, std::move(activated_sockets)));
   if (!options.mount.empty()) {
-    self->mount_ = ADACSH_TRY(fusefs::mount(options.mount, table, std::move(events.mount)));
+    self->mount_ =
+        ADACSH_TRY(fusefs::mount(options.mount, table, std::move(events.mount), limits.mount));
     self->describe("files in", self->mount_->directory().native());
   }
   return self;

@@ -12,6 +12,7 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/available_memory.hpp"
+#include "adacsh/base/pooled_buffer.hpp"
 #include "adacsh/base/shortage.hpp"
 #include "adacsh/base/thread.hpp"
 #include "adacsh/base/try.hpp"
@@ -21,6 +22,8 @@ namespace adacsh::service {
 namespace {
 
 constexpr std::uint64_t server_stack_bytes = 512 * kib;
+/// What a thread takes in fact: the used pages of its stack, and its stack in the kernel.
+constexpr std::uint64_t thread_memory_bytes = 64 * kib;
 /// The server's own threads, the reserved workers, and a few for clients of NBD and the console.
 constexpr std::size_t least_server_threads = 24;
 /// The stacks of those threads, the largest request, and the buffers of a few connections.
@@ -89,8 +92,12 @@ DataPathLimits data_path_limits() {
   const std::uint64_t memory = std::min(addresses, available_memory().bytes);
   DataPathLimits limits;
   limits.nbd.shared_bytes = std::clamp<std::uint64_t>(memory / 8, mib, limits.nbd.shared_bytes);
-  limits.workers.threads = std::clamp<std::uint64_t>(addresses / 8 / server_stack_bytes,
-                                                     least_workers, limits.workers.threads);
+  limits.mount.write_bytes = std::clamp<std::uint64_t>(memory / 8, mib, limits.mount.write_bytes);
+  limits.pool_bytes = std::min<std::uint64_t>(memory / 32, limits.pool_bytes);
+  const std::uint64_t threads = std::min(
+      {addresses / 8 / server_stack_bytes, memory / 8 / thread_memory_bytes, thread_limit() / 2});
+  limits.workers.threads =
+      std::clamp<std::uint64_t>(threads, least_workers, limits.workers.threads);
   return limits;
 }
 
@@ -100,7 +107,10 @@ std::jthread trim_heap_when_idle() {
     constexpr std::clock_t idle_cpu_time = CLOCKS_PER_SEC / 50;
     std::clock_t before = std::clock();
     while (sleep_unless_stopped(std::chrono::seconds{1}, stop)) {
-      if (std::clock() - before < idle_cpu_time) ::malloc_trim(0);
+      if (std::clock() - before < idle_cpu_time) {
+        PooledBuffer::empty_pool();
+        ::malloc_trim(0);
+      }
       before = std::clock();
     }
   });

@@ -3,6 +3,7 @@
 #include <thread>
 
 #include "adacsh/base/result.hpp"
+#include "frontends/exports/fuse/mount.hpp"
 #include "frontends/exports/nbd/limits.hpp"
 #include "frontends/exports/workers.hpp"
 
@@ -16,6 +17,8 @@ Result<> reserve_data_path();
 struct DataPathLimits {
   exports::WorkerLimits workers;
   nbd::Limits nbd;
+  fusefs::MountLimits mount;
+  std::size_t pool_bytes = 256 * mib;  ///< Of buffers that are kept for later requests.
 };
 
 /// The usual limits, or lower ones if little memory is left, so that requests wait for each other

@@ -97,11 +97,11 @@ void play(std::uint8_t lead_in, std::span<const std::byte> input) {
     });
   }
   std::atomic<bool> negotiated = false;
-  nbd::Budget budget(mib);
+  nbd::Budgets budgets(mib);
   const Result<> served = nbd::serve_connection(UniqueFd(ends[1]), table,
                                                 {.requests_in_flight = 4, .bytes_in_flight = mib},
-                                                budget, {}, negotiated);
-  require(budget.lend(mib - 1) && !budget.has_queue());
+                                                budgets, {}, negotiated);
+  require(budgets.lent_bytes() == 0);
   require(negotiated || lead_in % 4 <= 1);
   require(served || served.error().code == EPROTO);
 }

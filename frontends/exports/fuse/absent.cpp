@@ -13,7 +13,8 @@ Result<> check_available() {
 }
 
 Result<std::unique_ptr<Mount>> mount(const std::filesystem::path& /*directory*/,
-                                     const exports::Table& /*table*/, MountEvents /*events*/) {
+                                     const exports::Table& /*table*/, MountEvents /*events*/,
+                                     MountLimits /*limits*/) {
   return std::unexpected(check_available().error());
 }
 

@@ -1,8 +1,9 @@
 #include "frontends/exports/fuse/mount.hpp"
 
 #include <fcntl.h>
-#include <poll.h>
+#include <sys/epoll.h>
 
+#include <algorithm>
 #include <array>
 #include <cstdlib>
 #include <thread>
@@ -21,6 +22,10 @@
 namespace adacsh::fusefs {
 namespace {
 
+constexpr unsigned max_fuse_readers = 4;
+/// How many of the requests that wait at a stop each reader still serves.
+constexpr unsigned max_requests_after_stop = 1024;
+
 struct FileSystem {
   Directory directory;
   OpenFiles files;
@@ -30,6 +35,9 @@ FileSystem& file_system_of(fuse_req_t request) {
   return *static_cast<FileSystem*>(::fuse_req_userdata(request));
 }
 
+/// What the last operation on this thread has left for a volume to do.
+constinit thread_local OpenFiles::Arrival fuse_arrival;
+
 ByteOffset to_offset(off_t offset) { return ByteOffset{static_cast<std::uint64_t>(offset)}; }
 
 fuse_lowlevel_ops make_operations() {
@@ -37,7 +45,9 @@ fuse_lowlevel_ops make_operations() {
   on.init = [](void*, fuse_conn_info* connection) {
     // Without ATOMIC_O_TRUNC, O_TRUNC arrives as a change of size, and is refused as one.
     connection->want &= ~(FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_SPLICE_READ);
-    connection->max_background = OpenFiles::max_in_flight / 2;
+    // At this count of asynchronous requests the kernel holds back those of every volume, so it is
+    // the highest there is.
+    connection->max_background = connection->congestion_threshold = UINT16_MAX;
   };
   on.lookup = [](fuse_req_t request, fuse_ino_t, const char* name) {
     file_system_of(request).directory.look_up(request, name);
@@ -64,30 +74,75 @@ fuse_lowlevel_ops make_operations() {
     file_system_of(request).files.release(request, file->fh);
   };
   on.read = [](fuse_req_t request, fuse_ino_t, size_t bytes, off_t offset, fuse_file_info* file) {
-    file_system_of(request).files.read(request, file->fh, to_offset(offset), bytes);
+    fuse_arrival = file_system_of(request).files.read(request, file->fh, to_offset(offset), bytes);
   };
   // After a direct write the kernel sends no fsync for O_DSYNC. O_SYNC includes that flag.
   on.write = [](fuse_req_t request, fuse_ino_t, const char* data, size_t bytes, off_t offset,
                 fuse_file_info* file) {
-    file_system_of(request).files.write(request, file->fh, to_offset(offset),
-                                        std::as_bytes(std::span(data, bytes)),
-                                        (file->flags & O_DSYNC) != 0);
+    fuse_arrival = file_system_of(request).files.write(request, file->fh, to_offset(offset),
+                                                       std::as_bytes(std::span(data, bytes)),
+                                                       (file->flags & O_DSYNC) != 0);
   };
   on.fsync = [](fuse_req_t request, fuse_ino_t, int, fuse_file_info* file) {
-    file_system_of(request).files.flush(request, file->fh);
+    fuse_arrival = file_system_of(request).files.flush(request, file->fh);
   };
   on.fallocate = [](fuse_req_t request, fuse_ino_t, int mode, off_t offset, off_t bytes,
                     fuse_file_info* file) {
-    file_system_of(request).files.clear(request, file->fh, mode, to_offset(offset), bytes);
+    fuse_arrival =
+        file_system_of(request).files.clear(request, file->fh, mode, to_offset(offset), bytes);
   };
   return on;
 }
 
+/// The kernel's queue of requests, which several threads wait at.
+struct KernelQueue {
+  fuse_session* session;
+  int epoll;  ///< Wakes one reader for a request, and all after `end`.
+  const Wakeup& end;
+  std::stop_token stop;
+  std::atomic<bool> mounted = true;
+};
+
+class FuseReader final : public exports::Workers::Reader {
+ public:
+  explicit FuseReader(KernelQueue& queue) : queue_(queue) {}
+  ~FuseReader() override { std::free(buffer_.mem); }
+
+  OpenFiles::Arrival next() noexcept override {
+    while (queue_.mounted && after_stop_ < max_requests_after_stop) {
+      const bool stopping = queue_.stop.stop_requested();
+      if (stopping) ++after_stop_;
+      const int received = ::fuse_session_receive_buf(queue_.session, &buffer_);
+      if (received > 0) {
+        ::fuse_session_process_buf(queue_.session, &buffer_);
+        if (fuse_arrival) return std::exchange(fuse_arrival, std::nullopt);
+      } else if (received == -EAGAIN) {
+        if (stopping) break;
+        epoll_event event{};
+        ::epoll_wait(queue_.epoll, &event, 1, -1);
+      } else if (received == -ENOMEM) {
+        wait_for_memory();
+      } else if (received != -EINTR) {
+        queue_.mounted = false;
+        queue_.end.ring();
+      }
+    }
+    return std::nullopt;
+  }
+
+ private:
+  KernelQueue& queue_;
+  fuse_buf buffer_{};
+  unsigned after_stop_ = 0;
+};
+
 class FuseMount final : public Mount {
  public:
-  FuseMount(std::filesystem::path directory, const exports::Table& table, Wakeup wakeup)
+  FuseMount(std::filesystem::path directory, const exports::Table& table, MountLimits limits,
+            Wakeup wakeup)
       : directory_(std::move(directory)),
-        file_system_{Directory(table)},
+        workers_(table.workers()),
+        file_system_{Directory(table), OpenFiles(limits.write_bytes)},
         wakeup_(std::move(wakeup)) {}
 
   const std::filesystem::path& directory() const override { return directory_; }
@@ -106,7 +161,10 @@ class FuseMount final : public Mount {
                                    "fusermount3 (package fuse3) and write access to the directory",
                                    printable(directory_.native())));
     }
-    if (::fcntl(::fuse_session_fd(session_.get()), F_SETFL, O_NONBLOCK) != 0) {
+    const int device = ::fuse_session_fd(session_.get());
+    epoll_ = UniqueFd(::epoll_create1(EPOLL_CLOEXEC));
+    if (!epoll_ || ::fcntl(device, F_SETFL, O_NONBLOCK) != 0 || !watch(device, EPOLLIN | EPOLLET) ||
+        !watch(wakeup_.fd(), EPOLLIN)) {
       return fail_system(errno, "cannot use /dev/fuse");
     }
     reader_ = std::jthread([this, on_lost = std::move(on_lost)](const std::stop_token& stop) {
@@ -118,30 +176,27 @@ class FuseMount final : public Mount {
   }
 
  private:
+  bool watch(int fd, std::uint32_t events) const {
+    epoll_event event{.events = events};
+    return ::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, fd, &event) == 0;
+  }
+
   /// Returns whether the directory is still mounted. Requests that wait at `stop` are served.
   bool take_requests(const std::stop_token& stop) {
     const std::stop_callback on_stop(stop, [&] { wakeup_.ring(); });
-    std::array watched{pollfd{::fuse_session_fd(session_.get()), POLLIN},
-                       pollfd{wakeup_.fd(), POLLIN}};
-    fuse_buf buffer{};
-    bool mounted = true;
-    for (unsigned after_stop = 0; mounted && after_stop < OpenFiles::max_in_flight;) {
-      const bool stopping = stop.stop_requested();
-      if (stopping) ++after_stop;
-      const int received = ::fuse_session_receive_buf(session_.get(), &buffer);
-      if (received > 0) {
-        ::fuse_session_process_buf(session_.get(), &buffer);
-      } else if (received == -EAGAIN) {
-        if (stopping) break;
-        ::poll(watched.data(), watched.size(), -1);
-      } else if (received == -ENOMEM) {
-        wait_for_memory();
-      } else {
-        mounted = received == -EINTR;
-      }
+    KernelQueue queue{session_.get(), epoll_.get(), wakeup_, stop};
+    const auto read = [&] {
+      FuseReader reader(queue);
+      workers_.serve(reader);
+    };
+    std::array<std::jthread, max_fuse_readers - 1> others;
+    const unsigned readers = std::clamp(std::thread::hardware_concurrency(), 2U, max_fuse_readers);
+    for (std::jthread& other : std::span(others).first(readers - 1)) {
+      skip_on_shortage([&] { other = std::jthread(read); });
     }
-    std::free(buffer.mem);
-    return mounted;
+    read();
+    others = {};
+    return queue.mounted;
   }
 
   struct EndSession {
@@ -152,8 +207,10 @@ class FuseMount final : public Mount {
   };
 
   const std::filesystem::path directory_;
+  exports::Workers& workers_;
   FileSystem file_system_;
   const Wakeup wakeup_;
+  UniqueFd epoll_;
   std::unique_ptr<fuse_session, EndSession> session_;
   std::jthread reader_;
 };
@@ -163,11 +220,13 @@ class FuseMount final : public Mount {
 Result<> check_available() { return {}; }
 
 Result<std::unique_ptr<Mount>> mount(const std::filesystem::path& directory,
-                                     const exports::Table& table, MountEvents events) {
+                                     const exports::Table& table, MountEvents events,
+                                     MountLimits limits) {
   MountPoint point = ADACSH_TRY(prepare_mount_point(directory));
   if (point.had_stale_mount && events.stale_mount_removed) events.stale_mount_removed();
   Wakeup wakeup = ADACSH_TRY(Wakeup::create());
-  auto mounted = std::make_unique<FuseMount>(std::move(point.path), table, std::move(wakeup));
+  auto mounted =
+      std::make_unique<FuseMount>(std::move(point.path), table, limits, std::move(wakeup));
   ADACSH_TRY(mounted->start(std::move(events.lost)));
   return mounted;
 }

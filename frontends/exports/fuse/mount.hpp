@@ -4,6 +4,7 @@
 #include <functional>
 #include <memory>
 
+#include "adacsh/base/units.hpp"
 #include "frontends/exports/table.hpp"
 
 namespace adacsh::fusefs {
@@ -24,11 +25,18 @@ struct MountEvents {
   std::function<void()> lost;
 };
 
+struct MountLimits {
+  /// The kernel hands over the requests of all volumes in one line, so none can be left with it.
+  /// While the writes in flight hold this much, the next write holds up that line.
+  std::size_t write_bytes = 2 * gib;
+};
+
 /// Fails with ENOTSUP in a build without libfuse3.
 Result<> check_available();
 
 /// `directory` must be empty, and is made if it is missing. `table` must outlive the mount.
 Result<std::unique_ptr<Mount>> mount(const std::filesystem::path& directory,
-                                     const exports::Table& table, MountEvents events);
+                                     const exports::Table& table, MountEvents events,
+                                     MountLimits limits = {});
 
 }  // namespace adacsh::fusefs

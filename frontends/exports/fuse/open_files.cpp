@@ -7,6 +7,7 @@
 #include <cerrno>
 
 #include "adacsh/base/shortage.hpp"
+#include "adacsh/base/units.hpp"
 #include "frontends/exports/fuse/reply.hpp"
 
 namespace adacsh::fusefs {
@@ -16,6 +17,13 @@ using Kind = exports::Operation::Kind;
 
 /// FOPEN_PARALLEL_DIRECT_WRITES, which older headers lack and older kernels ignore.
 constexpr std::uint32_t parallel_direct_writes = 1 << 6;
+/// Larger hits are left to the workers.
+constexpr std::size_t max_direct_hit_bytes = 256 * kib;
+
+std::nullopt_t answer_status(fuse_req_t request, int error) {
+  reply_status(request, error);
+  return std::nullopt;
+}
 
 /// How many of the bytes lie before the end of the volume.
 std::uint64_t bytes_inside(const exports::Description& volume, ByteOffset offset,
@@ -45,123 +53,153 @@ void reply_with_outcome(fuse_req_t request, Kind kind, std::span<const std::byte
 
 class OpenFiles::Request final : public exports::Request {
  public:
-  Request(OpenFiles& files, fuse_req_t request, Lease lease, std::optional<AlignedBuffer> buffer)
+  Request(OpenFiles& files, fuse_req_t request, Lease lease, std::optional<PooledBuffer> buffer)
       : files_(files), request_(request), lease_(std::move(lease)), buffer_(std::move(buffer)) {}
 
   void complete(int error) noexcept override {
     reply_with_outcome(request_, operation.kind,
                        buffer_ ? buffer_->bytes() : std::span<std::byte>(), error);
-    OpenFiles& files = files_;
+    if (operation.kind == Kind::write) files_.give_back_room(operation.bytes);
     delete this;
-    const MutexLock lock(files.mutex_);
-    --files.in_flight_;
-    files.answered_.notify_one();
   }
 
  private:
   OpenFiles& files_;
   fuse_req_t request_;
   const Lease lease_;
-  const std::optional<AlignedBuffer> buffer_;
+  const std::optional<PooledBuffer> buffer_;
 };
 
 void OpenFiles::open(fuse_req_t request, std::shared_ptr<exports::Export> volume, int flags) {
-  if (!volume || (volume->description().read_only && (flags & O_ACCMODE) != O_RDONLY))
-    return reply_status(request, volume ? EROFS : ENOENT);
+  const std::optional<Lease> lease = volume ? volume->lease() : std::nullopt;
+  if (!lease || (lease->description().read_only && (flags & O_ACCMODE) != O_RDONLY))
+    return reply_status(request, lease ? EROFS : ENOENT);
   // fuse_reply_open can ask for parallel writes only from libfuse 3.15 on.
-  const fuse_open_out opened{
-      .fh = ++last_handle_, .open_flags = FOPEN_DIRECT_IO | FOPEN_NOFLUSH | parallel_direct_writes};
+  fuse_open_out opened{.open_flags = FOPEN_DIRECT_IO | FOPEN_NOFLUSH | parallel_direct_writes};
   const bool noted = skip_on_shortage([&] {
-    files_[opened.fh].open_handle = volume->open_handle();
-    files_[opened.fh].volume = std::move(volume);
+    const MutexLock lock(mutex_);
+    opened.fh = ++last_handle_;
+    files_.try_emplace(opened.fh, std::move(volume), *lease);
   });
   if (!noted) return reply_status(request, ENOMEM);
   const int sent = ::fuse_reply_buf(request, reinterpret_cast<const char*>(&opened), sizeof opened);
-  if (sent != 0) files_.erase(opened.fh);
+  if (sent != 0) close(opened.fh);
 }
 
 void OpenFiles::release(fuse_req_t request, Handle handle) {
-  files_.erase(handle);
+  close(handle);
   reply_status(request, 0);
 }
 
-void OpenFiles::read(fuse_req_t request, Handle handle, ByteOffset offset, std::size_t bytes) {
-  const std::optional<Lease> volume = lease_or_refuse(request, handle);
-  if (!volume) return;
-  bytes = bytes_inside(volume->description(), offset, bytes);
-  const Access access = files_[handle].streams.classify(offset, bytes);
-
-  std::span<std::byte> cached;
-  if (bytes > 0 && bytes <= hit_.bytes().size()) {
-    cached = hit_.bytes().first(volume->read_cached(access, offset, hit_.bytes().first(bytes)));
-  }
-  if (cached.size() == bytes) return reply_with_bytes(request, cached);
-
-  Result<AlignedBuffer> buffer = AlignedBuffer::allocate(bytes);
-  if (!buffer) return reply_status(request, ENOMEM);
-  std::ranges::copy(cached, buffer->bytes().begin());
-  const exports::Operation rest{Kind::read, offset + cached.size(), bytes - cached.size(),
-                                buffer->bytes().data() + cached.size(), access};
-  start(request, *volume, rest, std::move(*buffer));
-}
-
-void OpenFiles::write(fuse_req_t request, Handle handle, ByteOffset offset,
-                      std::span<const std::byte> from, bool then_flush) {
-  const std::optional<Lease> volume = lease_or_refuse(request, handle);
-  if (!volume) return;
-  from = from.first(bytes_inside(volume->description(), offset, from.size()));
-  if (from.empty()) return reply_status(request, ENOSPC);
-  Result<AlignedBuffer> buffer = AlignedBuffer::allocate(from.size());
-  if (!buffer) return reply_status(request, ENOMEM);
-  std::ranges::copy(from, buffer->bytes().begin());
-  const exports::Operation operation{.kind = Kind::write,
-                                     .offset = offset,
-                                     .bytes = from.size(),
-                                     .data = buffer->bytes().data(),
-                                     .then_flush = then_flush};
-  start(request, *volume, operation, std::move(*buffer));
-}
-
-void OpenFiles::flush(fuse_req_t request, Handle handle) {
-  if (const auto volume = lease_or_refuse(request, handle)) start(request, *volume, {Kind::flush});
-}
-
-void OpenFiles::clear(fuse_req_t request, Handle handle, int mode, ByteOffset offset,
-                      std::uint64_t bytes) {
-  const std::optional<Lease> volume = lease_or_refuse(request, handle);
-  if (!volume) return;
-  const int action = mode & ~FALLOC_FL_KEEP_SIZE;
-  const std::uint64_t inside = bytes_inside(volume->description(), offset, bytes);
-  const bool punch = action == FALLOC_FL_PUNCH_HOLE;
-  if (!punch && action != FALLOC_FL_ZERO_RANGE) return reply_status(request, EOPNOTSUPP);
-  if (inside < bytes && (mode & FALLOC_FL_KEEP_SIZE) == 0) return reply_status(request, ENOSPC);
-  if (inside == 0) return reply_status(request, 0);
-  start(request, *volume, {punch ? Kind::punch : Kind::zero, offset, inside});
+/// The file is destroyed after the lock, because its queue waits for completions that take the
+/// lock.
+void OpenFiles::close(Handle handle) {
+  Files::node_type closed;
+  const MutexLock lock(mutex_);
+  closed = files_.extract(handle);
 }
 
 void OpenFiles::finish() {
-  MutexLock lock(mutex_);
-  while (in_flight_ > 0) lock.wait(answered_);
+  Files closed;
+  const MutexLock lock(mutex_);
+  closed.swap(files_);
 }
 
-std::optional<OpenFiles::Lease> OpenFiles::lease_or_refuse(fuse_req_t request, Handle handle) {
-  const auto file = files_.find(handle);
-  std::optional<Lease> lease = file == files_.end() ? std::nullopt : file->second.volume->lease();
-  if (!lease) reply_status(request, ENODEV);
-  return lease;
-}
+OpenFiles::Arrival OpenFiles::read(fuse_req_t request, Handle handle, ByteOffset offset,
+                                   std::size_t bytes) {
+  std::optional<Target> target = find_or_refuse(request, handle);
+  if (!target) return std::nullopt;
+  bytes = bytes_inside(target->volume.description(), offset, bytes);
+  const Access access = [&, &file = target->file] {
+    const MutexLock lock(file.mutex);
+    return file.streams.classify(offset, bytes);
+  }();
 
-void OpenFiles::start(fuse_req_t request, const Lease& volume, const exports::Operation& operation,
-                      std::optional<AlignedBuffer> buffer) {
-  auto* const pending = new (std::nothrow) Request(*this, request, volume, std::move(buffer));
-  if (pending == nullptr) return reply_status(request, ENOMEM);
-  pending->operation = operation;
-  {
-    MutexLock lock(mutex_);
-    while (in_flight_ >= max_in_flight) lock.wait(answered_);
-    ++in_flight_;
+  Result<PooledBuffer> buffer = PooledBuffer::allocate(bytes);
+  if (!buffer) return answer_status(request, ENOMEM);
+  const std::size_t cached = bytes <= max_direct_hit_bytes
+                                 ? target->volume.read_cached(access, offset, buffer->bytes())
+                                 : 0;
+  if (cached == bytes) {
+    reply_with_bytes(request, buffer->bytes());
+    return std::nullopt;
   }
-  volume.start(*pending);
+  const exports::Operation rest{Kind::read, offset + cached, bytes - cached,
+                                buffer->bytes().data() + cached, access};
+  return pass_on(request, *target, rest, std::move(*buffer));
+}
+
+OpenFiles::Arrival OpenFiles::write(fuse_req_t request, Handle handle, ByteOffset offset,
+                                    std::span<const std::byte> from, bool then_flush) {
+  std::optional<Target> target = find_or_refuse(request, handle);
+  if (!target) return std::nullopt;
+  from = from.first(bytes_inside(target->volume.description(), offset, from.size()));
+  if (from.empty()) return answer_status(request, ENOSPC);
+  await_room(from.size());
+  Arrival arrival;
+  if (Result<PooledBuffer> buffer = PooledBuffer::allocate(from.size())) {
+    std::ranges::copy(from, buffer->bytes().begin());
+    const exports::Operation operation{.kind = Kind::write,
+                                       .offset = offset,
+                                       .bytes = from.size(),
+                                       .data = buffer->bytes().data(),
+                                       .then_flush = then_flush};
+    arrival = pass_on(request, *target, operation, std::move(*buffer));
+  } else {
+    reply_status(request, ENOMEM);
+  }
+  if (!arrival) give_back_room(from.size());
+  return arrival;
+}
+
+OpenFiles::Arrival OpenFiles::flush(fuse_req_t request, Handle handle) {
+  std::optional<Target> target = find_or_refuse(request, handle);
+  return target ? pass_on(request, *target, {Kind::flush}) : std::nullopt;
+}
+
+OpenFiles::Arrival OpenFiles::clear(fuse_req_t request, Handle handle, int mode, ByteOffset offset,
+                                    std::uint64_t bytes) {
+  std::optional<Target> target = find_or_refuse(request, handle);
+  if (!target) return std::nullopt;
+  const int action = mode & ~FALLOC_FL_KEEP_SIZE;
+  const std::uint64_t inside = bytes_inside(target->volume.description(), offset, bytes);
+  const bool punch = action == FALLOC_FL_PUNCH_HOLE;
+  if (!punch && action != FALLOC_FL_ZERO_RANGE) return answer_status(request, EOPNOTSUPP);
+  if (inside < bytes && (mode & FALLOC_FL_KEEP_SIZE) == 0) return answer_status(request, ENOSPC);
+  if (inside == 0) return answer_status(request, 0);
+  return pass_on(request, *target, {punch ? Kind::punch : Kind::zero, offset, inside});
+}
+
+std::optional<OpenFiles::Target> OpenFiles::find_or_refuse(fuse_req_t request, Handle handle) {
+  MutexLock lock(mutex_);
+  const auto found = files_.find(handle);
+  File* const file = found == files_.end() ? nullptr : &found->second;
+  lock.unlock();
+  std::optional<Lease> lease = file == nullptr ? std::nullopt : file->volume->lease();
+  if (!lease) return answer_status(request, ENODEV);
+  return Target{*file, std::move(*lease)};
+}
+
+OpenFiles::Arrival OpenFiles::pass_on(fuse_req_t request, Target& target,
+                                      const exports::Operation& operation,
+                                      std::optional<PooledBuffer> buffer) {
+  auto* const pending =
+      new (std::nothrow) Request(*this, request, std::move(target.volume), std::move(buffer));
+  if (pending == nullptr) return answer_status(request, ENOMEM);
+  pending->operation = operation;
+  return {{&target.file.queue, pending}};
+}
+
+void OpenFiles::await_room(std::size_t write_bytes) {
+  MutexLock lock(mutex_);
+  while (write_bytes_ >= max_write_bytes_) lock.wait(room_freed_);
+  write_bytes_ += write_bytes;
+}
+
+void OpenFiles::give_back_room(std::size_t write_bytes) {
+  const MutexLock lock(mutex_);
+  write_bytes_ -= write_bytes;
+  room_freed_.notify_all();
 }
 
 }  // namespace adacsh::fusefs

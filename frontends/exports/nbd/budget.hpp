@@ -2,7 +2,9 @@
 
 #include <atomic>
 #include <cstddef>
+#include <cstdint>
 #include <list>
+#include <map>
 #include <memory>
 #include <optional>
 
@@ -11,14 +13,18 @@
 
 namespace adacsh::nbd {
 
-/// The bytes that all connections together may hold beyond their own share. For any thread.
+/// The bytes that the connections of one volume may hold beyond their own share: half of what other
+/// volumes leave of the server's limit, so that a hung origin cannot take all. For any thread.
 class Budget {
   /// The bytes that each waiting connection wants, oldest first.
   using Queue = std::list<std::size_t>;
 
   struct Repay {
     std::size_t bytes;
-    void operator()(Budget* budget) const { budget->lent_bytes_ -= bytes; }
+    void operator()(Budget* budget) const {
+      budget->lent_bytes_ -= bytes;
+      budget->all_lent_bytes_ -= bytes;
+    }
   };
   struct LeaveQueue {
     Queue::iterator place;
@@ -33,22 +39,26 @@ class Budget {
   using Loan = std::unique_ptr<Budget, Repay>;
   using Turn = std::unique_ptr<Budget, LeaveQueue>;
 
-  explicit Budget(std::size_t bytes) : limit_bytes_(bytes) {}
+  Budget(std::size_t limit_bytes, std::atomic<std::size_t>& all_lent_bytes)
+      : limit_bytes_(limit_bytes), all_lent_bytes_(all_lent_bytes) {}
 
-  /// The first connection in the queue gets any size while something is left, so that small
-  /// requests cannot starve a large one. The others get only what earlier ones leave.
+  /// The first connection in the queue gets any size while something is left or the volume holds
+  /// nothing, so that small requests cannot starve a large one. The others get only what earlier
+  /// ones leave.
   std::optional<Loan> lend(std::size_t bytes, const Turn& turn = {}) {
     const MutexLock lock(mutex_);
     const auto place = turn ? turn.get_deleter().place : queue_.end();
     std::size_t wanted = place == queue_.begin() ? 1 : bytes;
     for (auto earlier = queue_.begin(); earlier != place; ++earlier) wanted += *earlier;
-    if (lent_bytes_ + wanted > limit_bytes_) return std::nullopt;
+    const bool is_owed = place == queue_.begin() && lent_bytes_ == 0;
+    if (!is_owed && lent_bytes_ + all_lent_bytes_ + 2 * wanted > limit_bytes_) return std::nullopt;
     return overdraw(bytes);
   }
 
   /// Lends regardless of the limit, for a buffer that is allocated already.
   Loan overdraw(std::size_t bytes) {
     lent_bytes_ += bytes;
+    all_lent_bytes_ += bytes;
     return Loan(this, {bytes});
   }
 
@@ -70,9 +80,33 @@ class Budget {
 
  private:
   const std::size_t limit_bytes_;
+  std::atomic<std::size_t>& all_lent_bytes_;  ///< Of all volumes.
   std::atomic<std::size_t> lent_bytes_ = 0;
   mutable Mutex mutex_;
   Queue queue_ ADACSH_GUARDED_BY(mutex_);
+};
+
+/// The bytes that all connections together may hold beyond their own share. For any thread.
+class Budgets {
+ public:
+  explicit Budgets(std::size_t bytes) : limit_bytes_(bytes) {}
+
+  /// The budget of the volume with this serial, which must not outlive this object.
+  std::shared_ptr<Budget> of(std::uint64_t serial) {
+    const MutexLock lock(mutex_);
+    std::erase_if(volumes_, [](const auto& entry) { return entry.second.expired(); });
+    std::shared_ptr<Budget> budget = volumes_[serial].lock();
+    if (!budget) volumes_[serial] = budget = std::make_shared<Budget>(limit_bytes_, lent_bytes_);
+    return budget;
+  }
+
+  std::size_t lent_bytes() const { return lent_bytes_; }
+
+ private:
+  const std::size_t limit_bytes_;
+  std::atomic<std::size_t> lent_bytes_ = 0;
+  Mutex mutex_;
+  std::map<std::uint64_t, std::weak_ptr<Budget>> volumes_ ADACSH_GUARDED_BY(mutex_);
 };
 
 }  // namespace adacsh::nbd

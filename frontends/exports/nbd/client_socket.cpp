@@ -18,12 +18,14 @@ bool nothing_in_flight(const Outbox::Load& load) { return load.running + load.qu
 
 }  // namespace
 
-ClientSocket::ClientSocket(UniqueFd socket, Wakeup wakeup, const Limits& limits, Budget& budget)
+ClientSocket::ClientSocket(UniqueFd socket, Wakeup wakeup, PooledBuffer batch, const Limits& limits,
+                           Budget& budget)
     : socket_(std::move(socket)),
       wakeup_(std::move(wakeup)),
       limits_(limits),
-      budget_(budget),
-      outbox_(socket_.get(), wakeup_, budget),
+      budget_(&budget),
+      outbox_(socket_.get(), wakeup_),
+      batch_(std::move(batch)),
       deadline_(Steady::now() + limits.handshake_time) {}
 
 void ClientSocket::finish() {
@@ -35,7 +37,8 @@ void ClientSocket::finish() {
   }
 }
 
-void ClientSocket::end_handshake() {
+void ClientSocket::end_handshake(Budget& budget) {
+  budget_ = &budget;
   in_handshake_ = false;
   if (!stopping_) deadline_.reset();
 }
@@ -105,7 +108,7 @@ std::optional<Budget::Loan> ClientSocket::await_room(std::size_t bytes) {
     loan = take_room(load, bytes);
     if (loan) break;
     if (nothing_in_flight(load) && !turn_) {
-      turn_ = budget_.queue_up(bytes);
+      turn_ = budget_->queue_up(bytes);
       if (!turn_) {
         if (stop_requested_) break;
         wait_for_memory();
@@ -118,12 +121,12 @@ std::optional<Budget::Loan> ClientSocket::await_room(std::size_t bytes) {
   return loan;
 }
 
-Result<AlignedBuffer> ClientSocket::await_buffer(std::size_t bytes) {
-  Result<AlignedBuffer> buffer = AlignedBuffer::allocate(bytes);
+Result<PooledBuffer> ClientSocket::await_buffer(std::size_t bytes) {
+  Result<PooledBuffer> buffer = PooledBuffer::allocate(bytes);
   if (!buffer) hand_over_batch();
   while (!buffer) {
     const Outbox::Load load = outbox_.watch();
-    buffer = AlignedBuffer::allocate(bytes);
+    buffer = PooledBuffer::allocate(bytes);
     if (buffer || nothing_in_flight(load) || !wait(load, false)) break;
   }
   return buffer;
@@ -162,12 +165,12 @@ std::optional<Budget::Loan> ClientSocket::take_room(const Outbox::Load& load, st
     return std::nullopt;
   }
   if (bytes == 0 || load.bytes + bytes <= own_bytes) return Budget::Loan();
-  return budget_.lend(bytes, turn_);
+  return budget_->lend(bytes, turn_);
 }
 
 void ClientSocket::hand_over_batch() {
   if (batch_bytes_ == 0) return;
-  const Outbox::Sent sent = outbox_.send(batch_, std::exchange(batch_bytes_, 0));
+  const Outbox::Sent sent = outbox_.send(batch_, std::exchange(batch_bytes_, 0), *budget_);
   if (sent == Outbox::Sent::queued) backed_up_ = true;
   if (sent != Outbox::Sent::lent) return;
   for (Outbox::Load load; (load = outbox_.watch()).borrows;) {
@@ -210,7 +213,7 @@ bool ClientSocket::wait(const Outbox::Load& load, bool for_input) {
                      pollfd{wakeup_.fd(), POLLIN}};
   const int ready = poll_(watched, timeout_ms);
   if (ready < 0) return errno == EINTR;
-  if (ready == 0 && may_stall && budget_.has_queue()) {
+  if (ready == 0 && may_stall && budget_->has_queue()) {
     stalled_ = true;
     outbox_.abandon();
     return false;

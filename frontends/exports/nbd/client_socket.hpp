@@ -6,28 +6,30 @@
 #include <optional>
 #include <span>
 
+#include "adacsh/base/aligned_buffer.hpp"
 #include "frontends/exports/nbd/eager_poll.hpp"
 #include "frontends/exports/nbd/limits.hpp"
 #include "frontends/exports/nbd/outbox.hpp"
 
 namespace adacsh::nbd {
 
-/// A client's socket, as its own thread sees it. Input is read, and small replies are sent, many to
-/// a system call: replies gather in a batch that goes out before any wait.
+/// A client's socket, as the thread that reads it sees it. Input is read, and small replies are
+/// sent, many to a system call: replies gather in a batch that goes out before any wait.
 ///
 /// A call that returns false or nothing has found that the client is gone or its time is up.
 class ClientSocket {
  public:
   static constexpr std::size_t max_claim_bytes = 256 * kib + reply_header_bytes;
 
-  /// The time for the handshake starts now.
-  ClientSocket(UniqueFd socket, Wakeup wakeup, const Limits& limits, Budget& budget);
+  /// The time for the handshake starts now. `batch` must have `max_claim_bytes`.
+  ClientSocket(UniqueFd socket, Wakeup wakeup, PooledBuffer batch, const Limits& limits,
+               Budget& budget);
 
   /// Sends what is left, and waits for every announced message. This must be the last call.
   void finish();
 
-  /// Lifts the handshake's time limit.
-  void end_handshake();
+  /// Lifts the handshake's time limit, and changes to the volume's budget.
+  void end_handshake(Budget& budget);
 
   /// From any thread: ends a handshake at once, and transmission when nothing is in flight.
   void stop();
@@ -54,7 +56,7 @@ class ClientSocket {
   std::optional<Budget::Loan> await_room(std::size_t bytes);
   /// The buffer for a request. Without memory it waits for the requests in flight to free theirs,
   /// and fails only when none is left.
-  Result<AlignedBuffer> await_buffer(std::size_t bytes);
+  Result<PooledBuffer> await_buffer(std::size_t bytes);
   /// Whether the client was given up because it sat on bytes that another needed.
   bool stalled() const { return stalled_; }
   Outbox& outbox() { return outbox_; }
@@ -76,12 +78,12 @@ class ClientSocket {
   const UniqueFd socket_;
   const Wakeup wakeup_;
   const Limits limits_;
-  Budget& budget_;
+  Budget* budget_;
   Budget::Turn turn_;  ///< Held while this connection waits for shared bytes.
   Outbox outbox_;
   EagerPoll poll_;
 
-  AlignedBuffer batch_{max_claim_bytes};
+  PooledBuffer batch_;
   std::size_t batch_bytes_ = 0;
   bool backed_up_ = false;  ///< A batch was queued since the limits were last checked.
 

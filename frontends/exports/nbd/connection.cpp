@@ -9,10 +9,14 @@
 namespace adacsh::nbd {
 
 Result<> serve_connection(UniqueFd socket, const exports::Table& table, const Limits& limits,
-                          Budget& budget, const std::stop_token& stop,
+                          Budgets& budgets, const std::stop_token& stop,
                           std::atomic<bool>& negotiated) {
   Wakeup wakeup = ADACSH_TRY(Wakeup::create());
-  ClientSocket client(std::move(socket), std::move(wakeup), limits, budget);
+  PooledBuffer batch = ADACSH_TRY(PooledBuffer::allocate(ClientSocket::max_claim_bytes));
+  const std::shared_ptr<Budget> handshake_budget = budgets.of(0);  // No volume has that serial.
+  std::shared_ptr<Budget> volume_budget;
+  ClientSocket client(std::move(socket), std::move(wakeup), std::move(batch), limits,
+                      *handshake_budget);
   const std::stop_callback on_stop(stop, [&] { client.stop(); });
 
   const std::optional<exports::Export::Lease> volume = negotiate(client, table);
@@ -21,10 +25,10 @@ Result<> serve_connection(UniqueFd socket, const exports::Table& table, const Li
     return {};
   }
   negotiated = true;
-  client.end_handshake();
+  volume_budget = budgets.of(volume->description().serial);
+  client.end_handshake(*volume_budget);
   const std::stop_callback on_closing(volume->closing(), [&] { client.stop(); });
-  const bool kept_to_protocol = transmit(client, *volume);
-  client.finish();
+  const bool kept_to_protocol = transmit(client, *volume, table.workers());
   if (client.stalled()) {
     return fail(ETIMEDOUT, fmt::format("it stalled on volume {} with memory that others waited for",
                                        volume->description().name));

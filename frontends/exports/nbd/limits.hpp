@@ -19,9 +19,9 @@ struct Limits {
   std::chrono::milliseconds max_drain_time{60'000};
   /// The limits of one connection, on requests under way and replies that the client has not taken.
   /// At either limit the server reads no further request from that client.
-  std::size_t requests_in_flight = 256;
-  std::size_t bytes_in_flight = 64 * mib;
-  /// The bytes in flight of all connections together, beyond `own_bytes` each.
+  std::size_t requests_in_flight = 2048;
+  std::size_t bytes_in_flight = 320 * mib;
+  /// The bytes in flight of all connections together, beyond `own_bytes` each. See `Budget`.
   std::size_t shared_bytes = 768 * mib;
   /// How long a client that holds shared bytes may stall while another waits for some.
   std::chrono::milliseconds stall_time{10'000};

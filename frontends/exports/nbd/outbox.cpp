@@ -11,7 +11,7 @@ Outbox::~Outbox() {
   while (!queue_.empty()) drop_front();
 }
 
-Outbox::Sent Outbox::send(AlignedBuffer& buffer, std::size_t bytes) {
+Outbox::Sent Outbox::send(PooledBuffer& buffer, std::size_t bytes, Budget& budget) {
   const std::span<const std::byte> body = buffer.bytes().first(bytes);
   const MutexLock lock(mutex_);
   if (queue_.empty()) {
@@ -20,7 +20,7 @@ Outbox::Sent Outbox::send(AlignedBuffer& buffer, std::size_t bytes) {
     front_sent_bytes_ = sent;
   }
   const std::size_t capacity = buffer.bytes().size();
-  Result<AlignedBuffer> spare = AlignedBuffer::allocate(capacity);
+  Result<PooledBuffer> spare = PooledBuffer::allocate(capacity);
   auto* const owner = spare ? new (std::nothrow) Message : nullptr;
   const bool replaced = owner != nullptr;
   Message& message = replaced ? *owner : borrowed_;
@@ -28,7 +28,7 @@ Outbox::Sent Outbox::send(AlignedBuffer& buffer, std::size_t bytes) {
   if (replaced) {
     message.buffer = std::exchange(buffer, std::move(*spare));
     load_.bytes += capacity;
-    if (load_.bytes > own_bytes) message.loan = budget_.overdraw(capacity);
+    if (load_.bytes > own_bytes) message.loan = budget.overdraw(capacity);
   } else {
     load_.borrows = true;
   }

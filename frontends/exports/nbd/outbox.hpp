@@ -7,8 +7,8 @@
 
 #include <boost/intrusive/list.hpp>
 
-#include "adacsh/base/aligned_buffer.hpp"
 #include "adacsh/base/mutex.hpp"
+#include "adacsh/base/pooled_buffer.hpp"
 #include "adacsh/base/wakeup.hpp"
 #include "frontends/exports/nbd/budget.hpp"
 #include "frontends/exports/nbd/request_header.hpp"
@@ -20,7 +20,7 @@ struct Message : boost::intrusive::list_base_hook<> {
   virtual ~Message() = default;
 
   std::optional<ReplyHeader> header;
-  std::optional<AlignedBuffer> buffer;
+  std::optional<PooledBuffer> buffer;
   std::span<const std::byte> body;  ///< In `buffer`, unless the sender has only lent it.
   Budget::Loan loan;  ///< For the buffer, if the connection's own share has no room for it.
 
@@ -41,8 +41,7 @@ class Outbox {
   };
 
   /// `wakeup` rings when a delivery leaves something queued.
-  Outbox(int socket, const Wakeup& wakeup, Budget& budget)
-      : socket_(socket), wakeup_(wakeup), budget_(budget) {}
+  Outbox(int socket, const Wakeup& wakeup) : socket_(socket), wakeup_(wakeup) {}
   ~Outbox();
 
   enum class Sent : std::uint8_t {
@@ -50,8 +49,8 @@ class Outbox {
     queued,  ///< The buffer was replaced by a new one.
     lent,    ///< Memory is short: the buffer itself is queued, for as long as `Load::borrows`.
   };
-  /// Sends the first `bytes` of `buffer`.
-  Sent send(AlignedBuffer& buffer, std::size_t bytes);
+  /// Sends the first `bytes` of `buffer`. If that is queued, `budget` lends for it.
+  Sent send(PooledBuffer& buffer, std::size_t bytes, Budget& budget);
 
   /// Counts a reply that some thread will `deliver`. The outbox must last until then.
   void announce(const Message& message);
@@ -76,7 +75,6 @@ class Outbox {
 
   const int socket_;
   const Wakeup& wakeup_;
-  Budget& budget_;
   mutable Mutex mutex_;
   Message borrowed_ ADACSH_GUARDED_BY(mutex_);  ///< Stands for a lent buffer in the queue.
   boost::intrusive::list<Message> queue_ ADACSH_GUARDED_BY(mutex_);  ///< Owns every other message.

@@ -108,7 +108,7 @@ void Server::admit(UniqueFd socket) {
     client.thread = std::jthread(
         [this, &client, socket = std::move(socket)](const std::stop_token& stop) mutable {
           const Result<> served = catch_shortage([&] {
-            return serve_connection(std::move(socket), table_, limits_, budget_, stop,
+            return serve_connection(std::move(socket), table_, limits_, budgets_, stop,
                                     client.negotiated);
           });
           if (!served)

@@ -42,7 +42,7 @@ class Server {
 
   const exports::Table& table_;
   const Limits limits_;
-  Budget budget_{limits_.shared_bytes};
+  Budgets budgets_{limits_.shared_bytes};
   const Wakeup wakeup_;
   std::vector<pollfd> watched_;  ///< The wake-up, then the listeners.
   exports::RateLimitedLog trouble_;

@@ -25,20 +25,24 @@ class Reply final : public exports::Request, public Message {
 
 /// Each step returns whether the client is still there. No step throws, because requests in flight
 /// refer to the outbox until `ClientSocket::finish` has returned.
-class Transmission {
+class Transmission final : public exports::Workers::Reader {
  public:
   Transmission(ClientSocket& client, const exports::Export::Lease& volume)
-      : client_(client), volume_(volume) {}
+      : client_(client), volume_(volume), queue_(volume.workers()) {}
 
-  bool run() {
+  std::optional<Arrival> next() noexcept override {
     std::array<std::byte, request_bytes> header{};
     while (client_.receive_next(header)) {
       const std::optional<RequestHeader> request = decode_request(header);
-      if (!request) return false;
-      if (request->type == RequestType::disconnect || !handle(*request)) break;
+      kept_to_protocol_ = request.has_value();
+      if (!request || request->type == RequestType::disconnect || !handle(*request)) break;
+      if (arrived_ != nullptr) return Arrival{&queue_, std::exchange(arrived_, nullptr)};
     }
-    return true;
+    client_.finish();
+    return std::nullopt;
   }
+
+  bool kept_to_protocol() const { return kept_to_protocol_; }
 
  private:
   bool handle(const RequestHeader& request) {
@@ -50,7 +54,7 @@ class Transmission {
     if (request.type == RequestType::read) return read(request);
     if (request.type == RequestType::write) return write(request);
     if (!client_.await_room(0)) return false;
-    return start(request, operation_of(request));
+    return pass_on(request, operation_of(request));
   }
 
   bool answer_at_once(const RequestHeader& request, Status status) {
@@ -84,8 +88,8 @@ class Transmission {
 
   /// `cached` lies in the batch, so it is copied before any wait.
   bool read_rest(const RequestHeader& request, Access access, std::span<const std::byte> cached) {
-    Result<AlignedBuffer> buffer = out_of_memory();
-    if (!cached.empty()) buffer = AlignedBuffer::allocate(request.bytes);
+    Result<PooledBuffer> buffer = out_of_memory();
+    if (!cached.empty()) buffer = PooledBuffer::allocate(request.bytes);
     if (buffer) std::ranges::copy(cached, buffer->bytes().begin());
     std::optional<Budget::Loan> loan = client_.await_room(request.bytes);
     if (!loan) return false;
@@ -103,13 +107,13 @@ class Transmission {
                                   .bytes = request.bytes - cached.size(),
                                   .data = buffer->bytes().data() + cached.size(),
                                   .access = access};
-    return start(request, rest, std::move(*buffer), std::move(*loan));
+    return pass_on(request, rest, std::move(*buffer), std::move(*loan));
   }
 
   bool write(const RequestHeader& request) {
     std::optional<Budget::Loan> loan = client_.await_room(request.bytes);
     if (!loan) return false;
-    Result<AlignedBuffer> buffer = client_.await_buffer(request.bytes);
+    Result<PooledBuffer> buffer = client_.await_buffer(request.bytes);
     if (!buffer) {
       loan.reset();
       return answer_at_once(request, Status::no_memory);
@@ -118,11 +122,11 @@ class Transmission {
 
     exports::Operation operation = operation_of(request);
     operation.data = buffer->bytes().data();
-    return start(request, operation, std::move(*buffer), std::move(*loan));
+    return pass_on(request, operation, std::move(*buffer), std::move(*loan));
   }
 
-  bool start(const RequestHeader& request, const exports::Operation& operation,
-             std::optional<AlignedBuffer> buffer = {}, Budget::Loan loan = {}) {
+  bool pass_on(const RequestHeader& request, const exports::Operation& operation,
+               std::optional<PooledBuffer> buffer = {}, Budget::Loan loan = {}) {
     auto* const reply = new (std::nothrow) Reply(client_.outbox(), request.cookie);
     if (reply == nullptr) {
       buffer.reset();  // Sending may wait for the client.
@@ -133,19 +137,25 @@ class Transmission {
     reply->buffer = std::move(buffer);
     reply->loan = std::move(loan);
     client_.outbox().announce(*reply);
-    volume_.start(*reply);
+    arrived_ = reply;
     return true;
   }
 
   ClientSocket& client_;
   const exports::Export::Lease& volume_;
+  exports::Workers::Queue queue_;
   exports::Streams streams_;
+  Reply* arrived_ = nullptr;  ///< What `next` is to return.
+  bool kept_to_protocol_ = true;
 };
 
 }  // namespace
 
-bool transmit(ClientSocket& client, const exports::Export::Lease& volume) {
-  return Transmission(client, volume).run();
+bool transmit(ClientSocket& client, const exports::Export::Lease& volume,
+              exports::Workers& workers) {
+  Transmission transmission(client, volume);
+  workers.serve(transmission);
+  return transmission.kept_to_protocol();
 }
 
 }  // namespace adacsh::nbd

@@ -5,9 +5,10 @@
 
 namespace adacsh::nbd {
 
-/// Takes requests until the client leaves, breaks the protocol or is stopped. Hits are answered on
-/// this thread; other requests start on the volume, and may still be running at the return.
-/// Returns false if the client broke the protocol.
-bool transmit(ClientSocket& client, const exports::Export::Lease& volume);
+/// Takes requests until the client leaves, breaks the protocol or is stopped, and then finishes the
+/// socket. The reading thread answers hits, and `workers` run the other requests. Returns false if
+/// the client broke the protocol.
+bool transmit(ClientSocket& client, const exports::Export::Lease& volume,
+              exports::Workers& workers);
 
 }  // namespace adacsh::nbd

@@ -137,8 +137,8 @@ TEST_CASE("NBD: a client that takes no replies is held to its limits, and loses 
   }
 }
 
-TEST_CASE("NBD: connections share a limit on bytes, and each keeps a share of its own") {
-  Served served({.size_bytes = 16 * mib, .limits = {.shared_bytes = 4 * mib}});
+TEST_CASE("NBD: a volume's connections share a limit on bytes, and each keeps a share of its own") {
+  Served served({.size_bytes = 16 * mib, .limits = {.shared_bytes = 8 * mib}});
   Origin& origin = served.origin();
   RawClient first(served), second(served), small(served);
   origin.hold(OriginCall::write);
@@ -156,7 +156,9 @@ TEST_CASE("NBD: connections share a limit on bytes, and each keeps a share of it
 }
 
 TEST_CASE("NBD: shared bytes go to the connection that has waited longest") {
-  nbd::Budget budget(10);
+  nbd::Budgets budgets(20);
+  const auto of_volume = budgets.of(1);
+  nbd::Budget& budget = *of_volume;
   auto held = budget.lend(10);
   nbd::Budget::Turn first = budget.queue_up(30);
   const nbd::Budget::Turn second = budget.queue_up(4);
@@ -170,19 +172,62 @@ TEST_CASE("NBD: shared bytes go to the connection that has waited longest") {
   CHECK_FALSE(budget.lend(7));
 }
 
-TEST_CASE("NBD: a volume can be removed while a stuck one holds the shared bytes") {
-  Served served({.size_bytes = 2 * mib,
-                 .limits = {.max_drain_time = std::chrono::milliseconds{20}, .shared_bytes = mib}});
-  served.add("second", 2 * mib);
-  RawClient stuck(served), waiting(served, "second");
+TEST_CASE(
+    "NBD: each volume gets half of the shared bytes that others leave, and one request always") {
+  nbd::Budgets budgets(40);
+  const auto first = budgets.of(1), second = budgets.of(2), third = budgets.of(3);
+  CHECK(budgets.of(1) == first);
+  auto held = first->lend(20);
+  CHECK_FALSE(first->lend(1));
+  const nbd::Budget::Turn stuck = first->queue_up(30);
+  CHECK_FALSE(second->has_queue());
+  const auto half = second->lend(10);
+  CHECK(half);
+  CHECK_FALSE(second->lend(1));
+  const nbd::Budget::Loan all = second->overdraw(100);
+  CHECK(third->lend(30));
+  held.reset();
+  CHECK(budgets.lent_bytes() == 110);
+}
+
+TEST_CASE("NBD: a volume is served and removed while a stuck one wants all the shared bytes") {
+  Served served({.size_bytes = 8 * mib, .limits = {.shared_bytes = mib}});
+  const Origin& second = served.add("second", 2 * mib);
+  RawClient stuck(served), stuck_too(served);
   served.origin().hold(OriginCall::write);
   stuck.ask_write(0, Bytes(2 * mib));
   REQUIRE(soon([&] { return served.origin().held() == 1; }));
-  waiting.ask(RequestType::read, 0, 2 * mib);
-  waiting.await_taken();
+  stuck_too.ask(RequestType::read, 4 * mib, 2 * mib);
+  stuck_too.await_taken();
+  CHECK(same(RawClient(served, "second").read(0, 2 * mib), second.bytes(0, 2 * mib)));
   CHECK(served.volumes().remove("second").has_value());
   served.origin().release();
   CHECK(stuck.reply().status == Status::ok);
+  CHECK(stuck_too.reply().status == Status::ok);
+}
+
+TEST_CASE(
+    "NBD: 600 misses all reach the origin, and hold up no other request of their connection") {
+  Served served({.size_bytes = 8 * mib});
+  Origin& origin = served.origin();
+  RawClient client(served);
+  origin.hold(OriginCall::read);
+  ask_for_scattered_blocks(client, 600);
+  REQUIRE(soon([&] { return origin.held() == 600; }));
+  CHECK(client.write(0, random_bytes(4096, 1)) == Status::ok);
+  CHECK(client.run(RequestType::flush) == Status::ok);
+  CHECK(RawClient(served).run(RequestType::flush) == Status::ok);
+  origin.release();
+  check_scattered_blocks(client, origin, 600);
+}
+
+TEST_CASE("NBD: 128 reads of 1 MiB are at the origin together") {
+  Served served({.size_bytes = 128 * mib});
+  RawClient client(served);
+  served.origin().hold(OriginCall::read);
+  for (std::uint64_t n = 128; n-- > 0;) client.ask(RequestType::read, n * mib, mib);
+  REQUIRE(soon([&] { return served.origin().held() == 128; }));
+  CHECK(client.run(RequestType::flush) == Status::ok);
 }
 
 TEST_CASE("NBD: a client that stalls with the shared bytes is dropped once another needs them") {
@@ -231,9 +276,9 @@ TEST_CASE("NBD: no more requests run than the limit, and a stuck volume holds up
   origin.hold(OriginCall::read);
   ask_for_scattered_blocks(client, 71);
   const std::uint64_t beyond_the_limit = client.ask(RequestType{99});
-  REQUIRE(soon([&] { return origin.held() == exports::max_workers; }));
+  REQUIRE(soon([&] { return origin.held() == 70; }));
   CHECK(same(RawClient(served, "second").read(0, 4096), second.bytes(0, 4096)));
-  CHECK(origin.held() == exports::max_workers);
+  CHECK(origin.held() == 70);
   CHECK_FALSE(client.has_input());
   origin.release();
   int refused = 0;

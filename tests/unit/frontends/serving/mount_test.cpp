@@ -1,12 +1,16 @@
 #include "frontends/exports/fuse/mount.hpp"
 
 #include <fcntl.h>
+#include <linux/aio_abi.h>
 #include <sys/mman.h>
 #include <sys/sendfile.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 
 #include <random>
 
+#include "adacsh/base/aligned_buffer.hpp"
+#include "adacsh/base/thread.hpp"
 #include "raw_client.hpp"
 #include "tests/support/check.hpp"
 #include "tests/support/forked.hpp"
@@ -35,6 +39,41 @@ void with_mount(const std::function<void(Mounted&)>& body) {
     body(mounted);
   });
 }
+
+/// Transfers of one block each that the kernel makes in the background, as it does for a loop
+/// device.
+class AsyncBlocks {
+ public:
+  AsyncBlocks(const UniqueFd& file, std::uint16_t opcode, unsigned count)
+      : count_(count), buffer_(4096) {
+    REQUIRE(::syscall(SYS_io_setup, count, &context_) == 0);
+    std::ranges::fill(buffer_.bytes(), std::byte{1});
+    for (std::int64_t n = 0; n < count; ++n) {
+      iocb block{.aio_lio_opcode = opcode,
+                 .aio_fildes = static_cast<std::uint32_t>(file.get()),
+                 .aio_buf = reinterpret_cast<std::uintptr_t>(buffer_.bytes().data()),
+                 .aio_nbytes = 4096,
+                 .aio_offset = n * 8192};
+      iocb* blocks = &block;
+      CHECK(::syscall(SYS_io_submit, context_, 1, &blocks) == 1);
+    }
+  }
+  ~AsyncBlocks() { ::syscall(SYS_io_destroy, context_); }
+  AsyncBlocks(const AsyncBlocks&) = delete;
+  AsyncBlocks& operator=(const AsyncBlocks&) = delete;
+
+  /// Waits for all, and says whether each has moved its block.
+  bool succeed() const {
+    std::vector<io_event> events(count_);
+    ::syscall(SYS_io_getevents, context_, count_, count_, events.data(), nullptr);
+    return std::ranges::count(events, 4096, &io_event::res) == count_;
+  }
+
+ private:
+  const unsigned count_;
+  const AlignedBuffer buffer_;
+  aio_context_t context_ = 0;
+};
 
 int errno_of(ssize_t result) { return result < 0 ? errno : 0; }
 
@@ -128,6 +167,52 @@ TEST_CASE("FUSE: random unaligned requests and holes match a byte array") {
       }
     }
     CHECK(same(mounted.served.origin().bytes(0, mounted_bytes), model));
+  });
+}
+
+TEST_CASE("FUSE: 600 requests for a hung origin hold up no other volume") {
+  for (const OriginCall kind : {OriginCall::read, OriginCall::write}) {
+    with_mount([kind](Mounted& mounted) {
+      Origin& hung = mounted.served.add("hung", 8 * mib);
+      const std::string path = mounted.mount->directory() / "hung";
+      const UniqueFd hung_file(::open(path.c_str(), O_RDWR | O_DIRECT));
+      hung.hold(kind);
+      // The mount must not stay blocked, even if the test fails.
+      std::jthread release([&](const std::stop_token& stop) {
+        std::ignore = sleep_unless_stopped(std::chrono::seconds{30}, stop);
+        hung.release();
+      });
+      const AsyncBlocks stuck(hung_file,
+                              kind == OriginCall::read ? IOCB_CMD_PREAD : IOCB_CMD_PWRITE, 600);
+      CHECK(soon([&] { return hung.held() == 600; }));
+
+      const UniqueFd file = mounted.open(O_RDWR | O_DIRECT);
+      for (const auto opcode : {IOCB_CMD_PREAD, IOCB_CMD_PREAD, IOCB_CMD_PWRITE}) {
+        CHECK(AsyncBlocks(file, opcode, 8).succeed());
+      }
+      CHECK(::fsync(file.get()) == 0);
+      CHECK(hung.held() == 600);
+      release = {};
+      CHECK(stuck.succeed());
+    });
+  }
+}
+
+TEST_CASE("FUSE: writes beyond the limit on bytes wait for earlier ones") {
+  with_mount([](Mounted& mounted) {
+    const std::filesystem::path directory = mounted.mount->directory();
+    mounted.mount.reset();
+    mounted.mount =
+        must(fusefs::mount(directory, mounted.served.volumes().table(), {}, {.write_bytes = 8192}));
+    Origin& origin = mounted.served.origin();
+    const UniqueFd file = mounted.open(O_RDWR | O_DIRECT);
+    origin.hold(OriginCall::write);
+    const AsyncBlocks writes(file, IOCB_CMD_PWRITE, 20);
+    CHECK(soon([&] { return origin.held() >= 2; }));
+    std::this_thread::sleep_for(std::chrono::milliseconds{20});  // Time for more, if they could.
+    CHECK(origin.held() == 2);
+    origin.release();
+    CHECK(writes.succeed());
   });
 }
 

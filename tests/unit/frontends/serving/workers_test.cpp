@@ -13,27 +13,105 @@ namespace {
 
 using exports::Workers;
 
+struct SilentRequest final : exports::Request {
+  void complete(int /*error*/) noexcept override {}
+};
+
 /// A volume whose requests count themselves, then wait as long as the test holds `hang`.
 class HangingVolume {
  public:
   HangingVolume(std::shared_ptr<Workers> workers, std::atomic<int>& begun, std::shared_mutex& hang)
-      : queue_(std::move(workers), [&begun, &hang](const exports::Operation&) {
+      : group_(std::move(workers), [&begun, &hang](const exports::Operation&) {
           ++begun;
           const std::shared_lock waiting(hang);
           return 0;
         }) {}
 
-  void start(std::size_t count) {
-    for (auto& request : std::span(requests_).first(count)) queue_.start(request);
+  /// The requests come from one of two clients.
+  void start(std::size_t count, std::size_t client = 0) {
+    for (auto& request : std::span(requests_[client]).first(count)) queues_[client].start(request);
   }
 
  private:
-  struct SilentRequest final : exports::Request {
-    void complete(int /*error*/) noexcept override {}
-  };
-  std::array<SilentRequest, 50> requests_;
-  Workers::Queue queue_;
+  std::array<std::array<SilentRequest, 50>, 2> requests_;
+  Workers::Group group_;
+  std::array<Workers::Queue, 2> queues_{Workers::Queue(group_), Workers::Queue(group_)};
 };
+
+/// Gives 4 KiB writes, and notes which thread has read each and which has run it.
+class ScriptedReader final : public Workers::Reader {
+ public:
+  static constexpr std::size_t writes = 3;
+
+  ScriptedReader(std::shared_ptr<Workers> workers, const std::function<void(std::size_t)>& run)
+      : group_(std::move(workers), [this, run](const exports::Operation& operation) {
+          run_by[number(operation.offset)] = std::this_thread::get_id();
+          run(number(operation.offset));
+          return 0;
+        }) {}
+
+  std::optional<Arrival> next() noexcept override {
+    const std::size_t n = asked++;
+    if (n == writes) return std::nullopt;
+    read_by[n] = std::this_thread::get_id();
+    requests_[n].operation = {exports::Operation::Kind::write, ByteOffset{n}, 4096};
+    return Arrival{&queue_, &requests_[n]};
+  }
+
+  std::atomic<std::size_t> asked = 0;
+  std::array<std::thread::id, writes> read_by, run_by;
+
+ private:
+  std::array<SilentRequest, writes> requests_;
+  Workers::Group group_;
+  Workers::Queue queue_{group_};
+};
+
+TEST_CASE("a write that does not wait runs on the thread that read it") {
+  const auto workers = std::make_shared<Workers>();
+  ScriptedReader reader(workers, [](std::size_t) {});
+  workers->serve(reader);
+  CHECK(std::ranges::count(reader.run_by, std::this_thread::get_id()) == ScriptedReader::writes);
+  CHECK(workers->threads() == 0);
+}
+
+TEST_CASE("another thread goes on reading when a request waits on the reader's thread") {
+  const auto workers = std::make_shared<Workers>();
+  ScriptedReader* self = nullptr;
+  ScriptedReader reader(workers, [&](std::size_t write) {
+    if (write > 0) return;
+    before_wait();
+    CHECK(soon([&] { return self->asked > ScriptedReader::writes; }));
+  });
+  self = &reader;
+  workers->serve(reader);
+  CHECK(reader.run_by[0] == std::this_thread::get_id());
+  CHECK(reader.read_by[1] != std::this_thread::get_id());
+  CHECK(reader.run_by[1] == reader.read_by[1]);
+}
+
+TEST_CASE("a reader loses no request when no thread can be started") {
+  const auto workers = std::make_shared<Workers>();
+  ScriptedReader reader(workers, [](std::size_t) { before_wait(); });
+  FailingAllocation failing({.count = FailingAllocation::all_later});
+  workers->serve(reader);
+  CHECK(failing.end());
+  CHECK(std::ranges::count(reader.run_by, std::this_thread::get_id()) == ScriptedReader::writes);
+}
+
+TEST_CASE("a client whose requests take the volume's share leaves a thread for another client") {
+  const auto workers = std::make_shared<Workers>();
+  must(workers->reserve({.threads = 32}));
+  std::atomic<int> begun = 0;
+  std::shared_mutex hang;
+  HangingVolume volume(workers, begun, hang);
+  const std::unique_lock hanging(hang);
+  volume.start(50);
+  REQUIRE(soon([&] { return begun == 12; }));
+  volume.start(50, 1);
+  CHECK(soon([&] { return begun == 13; }));
+  CHECK(workers->threads() == 13);
+}
 
 TEST_CASE("a volume starts and completes a frontend's request without allocating") {
   struct CountedRequest final : exports::Request {
@@ -42,9 +120,10 @@ TEST_CASE("a volume starts and completes a frontend's request without allocating
   } request;
   const auto workers = std::make_shared<Workers>();
   must(workers->reserve({}));
-  Workers::Queue queue(workers, [](const exports::Operation& operation) {
+  Workers::Group group(workers, [](const exports::Operation& operation) {
     return operation.changes() ? ENOSPC : 0;
   });
+  Workers::Queue queue(group);
   request.operation.kind = exports::Operation::Kind::write;
   FailingAllocation failing({.count = FailingAllocation::all_later});
   queue.start(request);
