@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <utility>
 
 #include <fmt/core.h>
 
@@ -33,6 +34,15 @@ Result<> reserve_file(const std::string& path, std::uint64_t bytes) {
   if (fd && errno == EOPNOTSUPP && (size <= status.st_size || ::ftruncate(fd.get(), size) == 0))
     return {};
   return fail_system(errno, context);
+}
+
+std::uint64_t find_unwritten(const std::filesystem::path& path, std::uint64_t offset) {
+  std::error_code no_file;
+  const std::uint64_t size_bytes = std::filesystem::file_size(path, no_file);
+  if (no_file) return UINT64_MAX;
+  const UniqueFd file(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
+  const off_t hole = file ? ::lseek(file.get(), static_cast<off_t>(offset), SEEK_HOLE) : -1;
+  return hole < 0 || std::cmp_greater_equal(hole, size_bytes) ? UINT64_MAX : hole;
 }
 
 }  // namespace adacsh

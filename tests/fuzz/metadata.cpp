@@ -60,7 +60,7 @@ void mend_checksums(const engine::Layout& layout, std::span<std::byte> image) {
   for (std::uint64_t n = layout.journal_blocks; n-- > 0;) {
     const std::uint64_t block = layout.journal_start() + n;
     const engine::RecordHeader header = engine::peek_record(blocks_of(image, block));
-    if (header.position % layout.journal_blocks == n)
+    if (n >= layout.ring_blocks() || header.position % layout.ring_blocks() == n)
       mend_from(block, header.blocks() * block_bytes);
   }
 }

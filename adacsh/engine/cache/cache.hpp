@@ -51,6 +51,8 @@ class Cache : public std::enable_shared_from_this<Cache> {
   const Media& media() const { return *media_; }
   Journal& journal() const { return *journal_; }
   LineTable& lines() { return lines_; }
+  /// Null if requests write their copies themselves.
+  FillQueue* fills() const { return fills_.get(); }
   Meter& meter() { return meter_; }
   Turns& turns() { return turns_; }
   /// Null if the host wants no threads.
@@ -92,6 +94,7 @@ class Cache : public std::enable_shared_from_this<Cache> {
   Result<> read_table();
   Result<> check_damage(OnLoss on_loss);
   void drop_revived_entries();
+  Result<> start_fill_queue();
   void report_recovery(const Recovery& recovery) const;
   void enter_failed_state(const Error& error);
   /// The counts that the journal, the media and the line table keep, since the start.
@@ -118,6 +121,8 @@ class Cache : public std::enable_shared_from_this<Cache> {
   std::shared_ptr<const EngineTuning> tuning_ ADACSH_GUARDED_BY(mutex_);
   /// By index; some may be null.
   std::vector<std::unique_ptr<CachedVolume>> volumes_ ADACSH_GUARDED_BY(mutex_);
+
+  std::unique_ptr<FillQueue> fills_;  ///< Last, for its thread uses the other fields.
 };
 
 /// The state of a cache with these volumes that has not failed and is not being detached.

@@ -5,19 +5,20 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/try.hpp"
+#include "adacsh/engine/lines/held_blocks.hpp"
 
 namespace adacsh::engine {
 namespace {
 
 /// Fails only for a lack of memory, which says nothing about the blocks.
 Result<> read_places(Cache& cache, std::span<Fetch> fetches) {
-  std::vector<ReadPiece> pieces;
+  PerBlock<ReadPiece> pieces;
   for (const Fetch& fetch : fetches) {
     if (fetch.is_only_copy() && cache.journal().read_staged(fetch.block.place, fetch.into))
       continue;
     append_piece(pieces, cache.media().place_of(fetch.block.place), fetch.into);
   }
-  Result<> all = cache.media().data().read_batch(pieces);
+  Result<> all = cache.media().data().read_batch({pieces.data(), pieces.size()});
   if (all || all.error().code == ENOMEM) return all;
   if (fetches.size() == 1) {
     fetches[0].error = all.error();
@@ -72,6 +73,7 @@ Result<> read_and_check(Cache& cache, std::span<Fetch> fetches, EngineCounters& 
                             fetch.block.checksum) {
       fetch.error = {EBADMSG, "its block on " + cache.name() + " fails its checksum"};
     }
+    if (!fetch.error && fetch.block.partial) fetch.sectors = unpack_partial(fetch.into);
   }
   counts.cache.bytes_read += fetches.size() * block_bytes;
   return {};

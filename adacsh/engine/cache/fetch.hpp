@@ -1,6 +1,7 @@
 #pragma once
 
 #include "adacsh/engine/cache/cache.hpp"
+#include "adacsh/engine/format/partial_block.hpp"
 
 namespace adacsh::engine {
 
@@ -8,8 +9,9 @@ namespace adacsh::engine {
 struct Fetch {
   CachedBlock block;
   std::span<std::byte> into;
-  std::optional<Error> error;  ///< EBADMSG for a wrong checksum.
-  bool newly_damaged = false;  ///< An only copy has failed for the first time.
+  std::optional<Error> error;       ///< EBADMSG for a wrong checksum.
+  SectorSet sectors = all_sectors;  ///< Those of `into` that are valid.
+  bool newly_damaged = false;       ///< An only copy has failed for the first time.
 
   /// The origin has flushed a retiring block, so that one is as good as a copy.
   bool is_only_copy() const { return is_dirty(block.state) && block.state != BlockState::retiring; }

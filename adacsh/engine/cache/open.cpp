@@ -106,6 +106,25 @@ void Cache::drop_revived_entries() {
   }
 }
 
+/// A copy to persistent memory takes no longer than one to the queue.
+Result<> Cache::start_fill_queue() {
+  if (!host_.threads || medium_ == CacheMedium::pmem) return {};
+  const auto listen = [this](std::span<const CacheBlock> blocks, const Result<>& written,
+                             std::chrono::nanoseconds time) {
+    lines_.note_commit_time(time, now());
+    if (!written && written.error().code != ENOMEM) {
+      if (const auto found = lines_.block_at(blocks.front()))
+        meter_.add(found->first, 0, {.cache = {.write_errors = 1}});
+      skip_on_shortage([&] { note_error(written.error()); });
+    }
+    lines_.end_fills(blocks, written.has_value());
+  };
+  auto buffers = ADACSH_TRY(
+      PageArray<std::byte>::allocate(FillQueue::blocks_for_cache(layout()) * block_bytes));
+  fills_ = std::make_unique<FillQueue>(*media_, *host_.clock, std::move(buffers), listen);
+  return {};
+}
+
 Result<> Cache::start(std::span<CachedVolume* const> wanted) {
   for (CachedVolume* volume : volumes(Which::all)) {
     const bool unused = !volume->record().may_be_dirty && volume->held().lines == 0;
@@ -113,8 +132,13 @@ Result<> Cache::start(std::span<CachedVolume* const> wanted) {
   }
   Root known;
   copy_volumes_to(known);
-  journal_ = ADACSH_TRY(recovery_->finish(*media_, known));
-  lines_.start(*journal_);
+  ADACSH_TRY(start_fill_queue());
+  journal_ = ADACSH_TRY(
+      recovery_->finish(*media_, known, [this](CacheBlock first, std::span<Entry> entries) {
+        lines_.copy_entries(first, entries);
+        return true;
+      }));
+  lines_.start(*journal_, fills_.get());
   const std::unique_ptr<Recovery> done = std::move(recovery_);
   report_recovery(*done);
   return {};

@@ -31,7 +31,7 @@ bool confirm_copies(CachedVolume& volume) {
 }
 
 void wake_for_journal(Cache& cache) {
-  if (cache.journal().placing_due()) cache.alarm(Job::committer).ring();
+  if (cache.journal().behind()) cache.alarm(Job::committer).ring();
   if (cache.journal().checkpoint_due()) cache.alarm(Job::housekeeper).ring();
 }
 
@@ -71,7 +71,7 @@ std::chrono::nanoseconds Upkeep::run_committer() {
     std::ignore =
         journal.last() > journal.durable() ? journal.commit(journal.last()) : journal.seal();
   }
-  if (due || journal.placing_due()) std::ignore = journal.place_payloads();
+  if (due || journal.behind()) std::ignore = journal.catch_up();
   cache_.notice_failure();
   return wait;
 }

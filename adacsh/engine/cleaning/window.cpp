@@ -43,8 +43,11 @@ Result<> Window::read(Outcome& outcome, EngineCounters& counts) {
     const DirtyBlocks::Claimed& block = claimed_[n];
     if (block.fate == Fate::overwritten) fetches_[n].error.reset();
     fetches_[n].newly_damaged = block.state != BlockState::damaged;
-    if (block.fate == Fate::sound)
-      append_piece<const std::byte>(pieces_, offset_of(block.origin_block), fetches_[n].into);
+    if (block.fate != Fate::sound) continue;
+    for_each_sector_run(fetches_[n].sectors, fetches_[n].into,
+                        [&](std::uint64_t start, auto bytes) {
+                          append_piece(pieces_, offset_of(block.origin_block) + start, bytes);
+                        });
   }
   report_errors(volume_, fetches_, counts);
   for (Fetch& fetch : fetches_) {
@@ -60,7 +63,7 @@ void Window::count(const EngineCounters& counts) {
   for (std::size_t n = 0; n < claimed_.size(); ++n) {
     part.cache.bytes_read += block_bytes;
     if (claimed_[n].fate == DirtyBlocks::Claimed::Fate::sound)
-      part.origin.bytes_written += block_bytes;
+      part.origin.bytes_written += std::popcount(fetches_[n].sectors) * sector_bytes;
     if (n + 1 == claimed_.size() || claimed_[n + 1].io_class != claimed_[n].io_class)
       cache_.meter().add(volume_.index(), claimed_[n].io_class, std::exchange(part, {}));
   }

@@ -14,7 +14,12 @@ inline constexpr std::uint64_t max_origin_bytes = block_bytes << origin_block_bi
 /// Ties entries to a volume. None is ever given out twice.
 enum class Tag : std::uint32_t {};
 
-enum class EntryKind : std::uint8_t { empty, clean, dirty };
+enum class EntryKind : std::uint8_t {
+  empty,
+  clean,
+  dirty,
+  partial,  ///< Dirty, with only some of the block's sectors; see partial_block.hpp.
+};
 
 /// What one block of the data area holds.
 struct Entry {

@@ -15,7 +15,6 @@ namespace {
 constexpr std::uint64_t superblock_magic = 0x4342'4853'4341'4441;  // "ADACSHBC"
 constexpr std::uint32_t min_lines = 4;
 constexpr std::uint64_t max_root_blocks = 512;
-constexpr std::uint64_t max_record_blocks = 1024;
 constexpr std::uint64_t min_journal_blocks = 16;
 constexpr std::uint64_t max_journal_blocks = std::uint64_t{1} << 32;
 
@@ -26,7 +25,8 @@ bool is_line_size(std::uint32_t bytes) {
 bool is_possible(const Layout& layout) {
   return is_line_size(layout.line_bytes) && layout.lines >= 1 && layout.lines <= max_slots &&
          layout.root_blocks >= 1 && layout.root_blocks <= max_root_blocks &&
-         layout.record_blocks >= 2 && layout.record_blocks <= max_record_blocks &&
+         layout.record_blocks >= min_journal_blocks / 4 &&
+         layout.record_blocks <= max_record_blocks &&
          layout.journal_blocks >= std::uint64_t{2} * layout.record_blocks &&
          layout.journal_blocks <= max_journal_blocks;
 }
@@ -103,7 +103,7 @@ void encode_superblock(const Superblock& superblock, std::span<std::byte> block)
   clear_bytes(block);
   Encoder out(block);
   out.put(superblock_magic);
-  out.put(format_version);
+  out.put(layout.version);
   out.put(std::uint32_t{std::to_underlying(superblock.role)});
   for (const std::uint64_t half : layout.id) out.put(half);
   out.put(layout.line_bytes);
@@ -118,13 +118,13 @@ Result<Superblock> decode_superblock(std::span<const std::byte> block) {
   Decoder in(block);
   if (in.take<std::uint64_t>() != superblock_magic) return fail(ENODATA, "is no adacsh cache");
   if (!is_sealed(block, 0)) return fail(EBADMSG, "has a damaged superblock");
-  if (const auto version = in.take<std::uint32_t>(); version != format_version) {
-    return fail(ENOTSUP, fmt::format("has format version {}, and this adacsh reads version {}; use "
-                                     "the release that wrote it",
-                                     version, format_version));
+  Layout layout{.version = in.take<std::uint32_t>()};
+  if (layout.version < 1 || layout.version > format_version) {
+    return fail(ENOTSUP, fmt::format("has format version {}, and this adacsh reads up to version "
+                                     "{}; use the release that wrote it",
+                                     layout.version, format_version));
   }
   const auto role = in.take<std::uint32_t>();
-  Layout layout;
   for (std::uint64_t& half : layout.id) half = in.take<std::uint64_t>();
   layout.line_bytes = in.take<std::uint32_t>();
   layout.lines = in.take<std::uint32_t>();

@@ -9,16 +9,20 @@
 
 namespace adacsh::engine {
 
-inline constexpr std::uint32_t format_version = 1;
+/// A start migrates a cache of an earlier version to this one.
+inline constexpr std::uint32_t format_version = 2;
+inline constexpr std::uint64_t tail_slots = 2;
 inline constexpr std::uint64_t superblock_copies = 2;
 inline constexpr std::uint64_t entries_per_page = 255;
+inline constexpr std::uint64_t max_record_blocks = 1024;
 
 /// Counts the blocks of the data area from 0.
 enum class CacheBlock : std::uint64_t {};
 constexpr std::uint64_t number(CacheBlock block) { return std::to_underlying(block); }
 using adacsh::number;
+inline constexpr CacheBlock no_block{~std::uint64_t{0}};
 
-/// One of the two roots or tables.
+/// One of the two roots, tables or tail slots.
 enum class Copy : std::uint8_t { a, b };
 constexpr Copy other(Copy copy) { return copy == Copy::a ? Copy::b : Copy::a; }
 
@@ -31,6 +35,7 @@ struct Layout {
   std::uint32_t record_blocks = 0;
   std::uint64_t journal_blocks = 0;
   bool separate_metadata = false;
+  std::uint32_t version = format_version;
   friend bool operator==(const Layout&, const Layout&) = default;
 
   std::uint64_t seed() const { return id[0]; }
@@ -51,6 +56,14 @@ struct Layout {
   std::uint64_t journal_start() const {
     return separate_metadata ? superblock_copies : table_start(Copy::a) + table_pages();
   }
+  /// The journal is a ring of records, and from version 2 on the tail slots after that.
+  bool has_tail() const { return version > 1; }
+  std::uint64_t ring_blocks() const { return journal_blocks - (has_tail() ? tail_slots : 0); }
+  std::uint64_t tail_start(Copy slot) const {
+    return journal_start() + journal_blocks - tail_slots + std::to_underlying(slot);
+  }
+  /// No record starts further than this after the position that the newest tail names.
+  std::uint64_t max_blocks_past_tail() const { return std::uint64_t{4} * record_blocks; }
   std::uint64_t data_start() const {
     return round_up(separate_metadata ? journal_start() + journal_blocks : metadata_end(),
                     line_blocks());

@@ -10,6 +10,7 @@ void encode_record(const RecordHeader& header, std::span<const Change> changes,
   out.put(header.position);
   out.put(header.changes);
   out.put(header.payloads);
+  out.put(header.carried);
   for (const Change& change : changes) put_change(out, change);
   Encoder(record).put(hash_bytes(record.subspan(8), layout.seed()));
 }
@@ -19,7 +20,8 @@ RecordHeader peek_record(std::span<const std::byte> block) {
   return {.nonce = in.take<std::uint64_t>(),
           .position = in.take<std::uint64_t>(),
           .changes = in.take<std::uint32_t>(),
-          .payloads = in.take<std::uint32_t>()};
+          .payloads = in.take<std::uint16_t>(),
+          .carried = in.take<std::uint16_t>()};
 }
 
 std::optional<std::vector<Change>> decode_record(std::span<const std::byte> record,
@@ -28,6 +30,7 @@ std::optional<std::vector<Change>> decode_record(std::span<const std::byte> reco
     return std::nullopt;
   }
   const RecordHeader header = peek_record(record);
+  if (header.blocks() * block_bytes != record.size()) return std::nullopt;
   Decoder in(record.subspan(RecordHeader::bytes));
   std::vector<Change> changes(header.changes);
   std::uint32_t payloads = 0;
@@ -37,7 +40,7 @@ std::optional<std::vector<Change>> decode_record(std::span<const std::byte> reco
     change = *taken;
     if (change.source == Source::payload) ++payloads;
   }
-  if (payloads != header.payloads) return std::nullopt;
+  if (payloads != header.payloads || header.carried > header.changes) return std::nullopt;
   return changes;
 }
 

@@ -13,7 +13,9 @@ struct RecordHeader {
   std::uint64_t nonce = 0;
   std::uint64_t position = 0;
   std::uint32_t changes = 0;
-  std::uint32_t payloads = 0;
+  std::uint16_t payloads = 0;
+  /// So many of the first changes repeat those of the tail, and were committed before.
+  std::uint16_t carried = 0;
 
   static constexpr std::uint64_t bytes = 32;
   static constexpr std::uint64_t change_bytes = 8 + entry_bytes;

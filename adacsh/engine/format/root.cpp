@@ -6,7 +6,7 @@ namespace adacsh::engine {
 namespace {
 
 constexpr std::size_t root_prefix_bytes = 12;  // Checksum and length.
-constexpr std::uint8_t extension_version = 1;
+constexpr std::uint8_t extension_version = 2;
 
 void encode_volume(const VolumeRecord& volume, Encoder& out) {
   out.put(number(volume.number));
@@ -52,16 +52,19 @@ void encode_extension(const Root& root, Encoder& out) {
   out.put(std::uint8_t{root.shutdown_count.has_value()});
   out.put(root.shutdown_count.value_or(0));
   for (const VolumeRecord& volume : root.volumes) out.put(volume.dirty_since);
+  out.put(root.used_pages);
 }
 
 /// A later version may add fields after these.
 void decode_extension(Decoder& in, Root& root) {
-  if (in.at_end() || in.take<std::uint8_t>() < extension_version) return;
+  const std::uint8_t version = in.at_end() ? 0 : in.take<std::uint8_t>();
+  if (version == 0) return;
   root.staging_boot = in.take<std::uint64_t>();
   const bool counted = in.take<std::uint8_t>() != 0;
   const auto shutdown_count = in.take<std::uint64_t>();
   if (counted) root.shutdown_count = shutdown_count;
   for (VolumeRecord& volume : root.volumes) volume.dirty_since = in.take<std::uint64_t>();
+  if (version >= 2) root.used_pages = in.take<std::uint64_t>();
 }
 
 bool is_consistent(const Root& root) {

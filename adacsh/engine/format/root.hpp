@@ -37,6 +37,8 @@ struct Root {
   std::uint64_t staging_boot = 0;
   /// `CacheDevices::shutdown_count` when the cache was started.
   std::optional<std::uint64_t> shutdown_count;
+  /// Table pages from this one on count as empty, and need not be read.
+  std::uint64_t used_pages = UINT64_MAX;
 };
 
 /// Returns the length of the root, which is written only if `bytes` holds it.

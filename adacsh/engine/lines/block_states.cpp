@@ -16,9 +16,8 @@ void BlockStates::add_volume(VolumeIndex volume, PreciseTime dirty_since) {
   volumes_[std::to_underlying(volume)] = {.dirty_since = dirty_since};
 }
 
-void BlockStates::set_tags(VolumeIndex volume, Tag clean_tag, Tag dirty_tag) {
-  volumes_[std::to_underlying(volume)].clean_tag = clean_tag;
-  volumes_[std::to_underlying(volume)].dirty_tag = dirty_tag;
+void BlockStates::set_tags(VolumeIndex volume, Tags tags) {
+  volumes_[std::to_underlying(volume)].tags = tags;
 }
 
 BlockStates::Volume& BlockStates::volume_of(CacheBlock block) {
@@ -26,7 +25,8 @@ BlockStates::Volume& BlockStates::volume_of(CacheBlock block) {
 }
 
 std::size_t BlockStates::ticket_index(Key line) const {
-  return scramble(number(line)) & (tickets_.size() - 1);
+  // Adjacent lines get adjacent tickets, which a large request finds in few cache lines.
+  return (scramble(number(line) / 64) + number(line)) & (tickets_.size() - 1);
 }
 
 std::uint16_t BlockStates::seconds_at(PreciseTime time) const {
@@ -37,32 +37,46 @@ Seconds BlockStates::age_of(Slot slot, PreciseTime now) const {
   return Seconds{static_cast<std::uint16_t>(seconds_at(now) - map_.write_times_[number(slot)])};
 }
 
+Entry BlockStates::entry_of(CacheBlock block) const {
+  const BlockState state = map_.state(block);
+  const bool is_clean = state == clean || (state == retiring && !map_.is_partial(block));
+  if (!is_clean && !StateSet{dirty, damaged, writing, written}.contains(state)) return {};
+  const Tags tags = volume(map_.volume_of(block)).tags;
+  const EntryKind dirty_kind = map_.is_partial(block) ? EntryKind::partial : EntryKind::dirty;
+  return {.origin_block = map_.origin_block_of(block),
+          .tag = is_clean ? tags.clean : tags.dirty,
+          .checksum = map_.checksum(block),
+          .io_class = map_.class_of(map_.slot_of(block)),
+          .kind = is_clean ? EntryKind::clean : dirty_kind};
+}
+
 void BlockStates::change(CacheBlock block, StateSet from, BlockState to) {
   ADACSH_CHECK(from.contains(map_.state(block)));
   map_.set_state(block, to);
 }
 
-Ticket BlockStates::record(CacheBlock block, EntryKind kind, Source source, PayloadBuffer payload) {
-  Volume& volume = volume_of(block);
-  const Slot slot = map_.slot_of(block);
-  Entry entry;
-  if (kind != EntryKind::empty) {
-    entry = {.origin_block = map_.origin_block_of(block),
-             .tag = kind == EntryKind::dirty ? volume.dirty_tag : volume.clean_tag,
-             .checksum = map_.checksum(block),
-             .io_class = map_.class_of(slot),
-             .kind = kind};
-  }
-  const Ticket ticket = journal_->record({{block, entry, source}, payload});
-  if (kind != EntryKind::clean) tickets_[ticket_index(map_.key_of(slot))] = ticket;
-  if (kind == EntryKind::empty) volume.last_emptied = ticket;
+Ticket BlockStates::record(const StagedChange& staged, const Entry& replaced) {
+  const CacheBlock block = staged.change.block;
+  const EntryKind kind = staged.change.entry.kind;
+  const Ticket ticket = journal_->record(staged, replaced);
+  if (kind != EntryKind::clean) tickets_[ticket_index(map_.key_of(map_.slot_of(block)))] = ticket;
+  if (kind == EntryKind::empty) volume_of(block).last_emptied = ticket;
   return ticket;
 }
 
+Ticket BlockStates::change_and_record(CacheBlock block, StateSet from, BlockState to,
+                                      Source source) {
+  const Entry replaced = entry_of(block);
+  change(block, from, to);
+  const Entry entry = entry_of(block);
+  return entry.kind == replaced.kind ? Ticket{} : record({{block, entry, source}}, replaced);
+}
+
 void BlockStates::restore(CacheBlock block, const Entry& entry) {
-  change(block, {empty}, entry.kind == EntryKind::dirty ? dirty : clean);
+  change(block, {empty}, entry.kind == EntryKind::clean ? clean : dirty);
   map_.checksums_[number(block)] = entry.checksum;
-  if (entry.kind != EntryKind::dirty) return;
+  if (entry.kind == EntryKind::clean) return;
+  map_.set_flag(block, LineMap::partial_bit, entry.kind == EntryKind::partial);
   dirty_since_ = std::min(dirty_since_, volume_of(block).dirty_since);
   if (!map_.is_dirty_line(map_.slot_of(block))) map_.reconcile(map_.slot_of(block));
 }
@@ -79,33 +93,47 @@ void BlockStates::fill(CacheBlock block, std::uint32_t checksum) {
 
 void BlockStates::begin_confirming(CacheBlock block) { change(block, {unconfirmed}, confirming); }
 
-void BlockStates::confirm(CacheBlock block) {
-  change(block, {confirming}, clean);
-  record(block, EntryKind::clean);
-}
+void BlockStates::confirm(CacheBlock block) { change_and_record(block, {confirming}, clean); }
 
-void BlockStates::drop_copy(CacheBlock block) {
-  const bool has_entry = map_.state(block) == clean;
-  change(block, copy_states, empty);
-  if (has_entry) record(block, EntryKind::empty);
-}
+void BlockStates::drop_copy(CacheBlock block) { change_and_record(block, copy_states, empty); }
 
-Ticket BlockStates::make_dirty(CacheBlock block, std::uint32_t checksum,
-                               std::optional<PayloadBuffer> payload, PreciseTime now,
-                               bool renew_age) {
+Ticket BlockStates::put_dirty(CacheBlock block, const DirtyBytes& bytes, const Entry& replaced,
+                              bool continues) {
   Volume& volume = volume_of(block);
-  if (map_.held().dirty_blocks == 0) dirty_since_ = now;
-  if (map_.held_by(map_.volume_of(block)).dirty_blocks == 0) volume.dirty_since = now;
+  if (map_.held().dirty_blocks == 0) dirty_since_ = bytes.written;
+  if (map_.held_by(map_.volume_of(block)).dirty_blocks == 0) volume.dirty_since = bytes.written;
 
-  // Dirty bytes are never overwritten in place, for a power cut could tear them.
-  change(block, payload ? any_state : StateSet{empty, unconfirmed, confirming, clean}, dirty);
-  map_.checksums_[number(block)] = checksum;
+  change(block, any_state, dirty);
+  map_.checksums_[number(block)] = bytes.checksum;
+  map_.set_flag(block, LineMap::partial_bit, bytes.partial);
   const Slot slot = map_.slot_of(block);
-  if (renew_age || !map_.is_dirty_line(slot)) map_.write_times_[number(slot)] = seconds_at(now);
+  if (bytes.renews_age || !map_.is_dirty_line(slot))
+    map_.write_times_[number(slot)] = seconds_at(bytes.written);
   if (!map_.is_dirty_line(slot)) map_.reconcile(slot);
   return volume.last_dirty =
-             record(block, EntryKind::dirty, payload ? Source::payload : Source::in_place,
-                    payload.value_or(PayloadBuffer{}));
+             record({{block, entry_of(block), bytes.source}, bytes.buffer, continues}, replaced);
+}
+
+Ticket BlockStates::make_dirty(CacheBlock block, const DirtyBytes& bytes) {
+  // Dirty bytes are never overwritten in place, for a power cut could tear them.
+  ADACSH_CHECK(bytes.source == Source::payload || !is_dirty(map_.state(block)));
+  return put_dirty(block, bytes, entry_of(block), false);
+}
+
+Ticket BlockStates::move_line(Slot from, Slot to, std::span<const DirtyBytes> blocks) {
+  ADACSH_CHECK(blocks.size() == map_.line_blocks());
+  for (std::size_t n = 0; n < blocks.size(); ++n) {
+    const CacheBlock old = map_.block_in(from, n);
+    if (const Entry entry = entry_of(old); entry.kind != EntryKind::empty)
+      journal_->record({.change = {old}, .continues = true}, entry);
+  }
+  const bool was_dirty = map_.is_dirty_line(from);
+  map_.move_line(from, to);
+  Ticket ticket{};
+  for (std::size_t n = 0; n < blocks.size(); ++n)
+    ticket = put_dirty(map_.block_in(to, n), blocks[n], {}, n + 1 < blocks.size());
+  map_.vacate(from, was_dirty ? std::optional(ticket) : std::nullopt);
+  return ticket;
 }
 
 void BlockStates::mark_damaged(CacheBlock block) {
@@ -117,27 +145,23 @@ void BlockStates::begin_writing(CacheBlock block) { change(block, due_states, wr
 void BlockStates::mark_written(CacheBlock block) { change(block, {writing}, written); }
 
 void BlockStates::keep_dirty(CacheBlock block) {
-  const bool retired = map_.state(block) == retiring;
-  change(block, {writing, written, retiring}, dirty);
-  // The payload may have been placed and not flushed. If it is lost, the origin has the bytes.
-  if (retired) record(block, EntryKind::dirty, Source::in_place);
+  // A retiring block's payload may have been placed and not flushed.
+  change_and_record(block, {writing, written, retiring, superseded}, dirty, Source::in_place);
 }
 
 Ticket BlockStates::retire(CacheBlock block) {
-  change(block, {written}, retiring);
-  return record(block, EntryKind::clean);
+  return change_and_record(block, {written}, retiring);
 }
 
 void BlockStates::mark_clean(CacheBlock block) {
-  change(block, {retiring}, clean);
+  change(block, {retiring}, map_.is_partial(block) ? empty : clean);
   map_.reconcile(map_.slot_of(block));
 }
 
 Ticket BlockStates::supersede(CacheBlock block) {
-  ADACSH_CHECK(due_states.contains(map_.state(block)));
-  return record(block, EntryKind::empty);
+  return change_and_record(block, due_states, superseded);
 }
 
-void BlockStates::drop_superseded(CacheBlock block) { change(block, due_states, empty); }
+void BlockStates::drop_superseded(CacheBlock block) { change(block, {superseded}, empty); }
 
 }  // namespace adacsh::engine

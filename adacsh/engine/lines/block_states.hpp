@@ -18,9 +18,21 @@ namespace adacsh::engine {
 ///     written -retire-> retiring -mark_clean-> clean
 class BlockStates {
  public:
+  struct Tags {
+    Tag clean{}, dirty{};
+  };
+  /// A block's new bytes.
+  struct DirtyBytes {
+    std::uint32_t checksum = 0;
+    bool partial = false;
+    Source source = Source::in_place;
+    StagingBuffer buffer = no_buffer;  ///< None: the bytes are in the block's place.
+    PreciseTime written;
+    bool renews_age = false;  ///< A line that is dirty already counts as written now.
+  };
   /// What is known of one volume's blocks.
   struct Volume {
-    Tag clean_tag{}, dirty_tag{};
+    Tags tags;
     Ticket last_dirty{}, last_emptied{};  ///< The tickets of its last entries of those kinds.
     PreciseTime dirty_since{};
   };
@@ -30,7 +42,11 @@ class BlockStates {
   /// Until this call, only `restore` and `discard` may be used.
   void start(Journal& journal) { journal_ = &journal; }
   void add_volume(VolumeIndex volume, PreciseTime dirty_since);
-  void set_tags(VolumeIndex volume, Tag clean, Tag dirty);
+  /// The volume may hold no block that the new tags are to void.
+  void set_tags(VolumeIndex volume, Tags tags);
+
+  /// What the table says of the block once every recorded change is committed.
+  Entry entry_of(CacheBlock block) const;
 
   /// Takes an entry of the table at the start.
   void restore(CacheBlock block, const Entry& entry);
@@ -45,20 +61,21 @@ class BlockStates {
   void drop_copy(CacheBlock block);
 
   // Dirty data.
-  /// Without a payload, the bytes are in the block's place. With `renew_age`, a line that is dirty
-  /// already counts as written at `now`.
-  Ticket make_dirty(CacheBlock block, std::uint32_t checksum, std::optional<PayloadBuffer> payload,
-                    PreciseTime now, bool renew_age);
+  Ticket make_dirty(CacheBlock block, const DirtyBytes& bytes);
+  /// Makes all blocks of a line dirty in the slot that `LineMap::reserve_for_move` has given. A
+  /// crash keeps the line in one slot or the other.
+  Ticket move_line(Slot from, Slot to, std::span<const DirtyBytes> blocks);
   void mark_damaged(CacheBlock block);
   void begin_writing(CacheBlock block);
   void mark_written(CacheBlock block);
-  /// Takes a block back from write-back, which has failed or is being overtaken by a client.
+  /// Takes a block back from write-back, which has failed or is being overtaken by a client, or
+  /// from a `supersede` that could not be committed.
   void keep_dirty(CacheBlock block);
   /// The origin has flushed the block. A broken journal is told nothing.
   Ticket retire(CacheBlock block);
-  /// The entry of `retire` is committed.
+  /// The entry of `retire` is committed. A partial block becomes empty.
   void mark_clean(CacheBlock block);
-  /// The origin has flushed newer bytes. The block stays dirty until `drop_superseded`.
+  /// The origin has flushed newer bytes. The block counts as dirty until `drop_superseded`.
   Ticket supersede(CacheBlock block);
   /// The entry of `supersede` is committed.
   void drop_superseded(CacheBlock block);
@@ -73,12 +90,17 @@ class BlockStates {
 
  private:
   using enum BlockState;
-  static constexpr StateSet any_state{empty,   unconfirmed, confirming, clean,  dirty,
-                                      damaged, written,     retiring,   writing};
+  static constexpr StateSet any_state{empty,   unconfirmed, confirming, clean,   dirty,
+                                      damaged, written,     retiring,   writing, superseded};
 
+  /// For a transition that leaves the block's entry as it is, or whose caller records it.
   void change(CacheBlock block, StateSet from, BlockState to);
-  Ticket record(CacheBlock block, EntryKind kind, Source source = Source::none,
-                PayloadBuffer payload = {});
+  /// Records nothing if the entry keeps its kind.
+  Ticket change_and_record(CacheBlock block, StateSet from, BlockState to,
+                           Source source = Source::none);
+  Ticket put_dirty(CacheBlock block, const DirtyBytes& bytes, const Entry& replaced,
+                   bool continues);
+  Ticket record(const StagedChange& staged, const Entry& replaced);
   Volume& volume_of(CacheBlock block);
   std::size_t ticket_index(Key line) const;
   std::uint16_t seconds_at(PreciseTime time) const;

@@ -53,8 +53,7 @@ Ticket DirtyBlocks::claim(std::span<const DirtyRun> runs, std::vector<Claimed>& 
       if (slot == no_slot) continue;
       const CacheBlock place = map.block_in(slot, block);
       if (!states_.contains(map.state(place))) continue;
-      claimed.push_back(
-          {{block, place, map.state(place), map.checksum(place)}, map.class_of(slot)});
+      claimed.push_back({table_.cached_block(place, block), map.class_of(slot)});
       table_.states_.begin_writing(place);
       ticket = std::max(ticket, table_.states_.ticket_of(key));
     }

@@ -1,5 +1,7 @@
 #include "adacsh/engine/lines/held_blocks.hpp"
 
+#include <boost/container/static_vector.hpp>
+
 #include "adacsh/base/assert.hpp"
 
 namespace adacsh::engine {
@@ -13,6 +15,8 @@ HeldBlocks::~HeldBlocks() {
     if (last != no_slot && last != map.slot_of(block.place)) map.reconcile(last);
     last = map.slot_of(block.place);
     map.release(block.place);
+    if (block.new_place != no_block && block.origin_block % map.line_blocks() == 0)
+      map.vacate(map.slot_of(block.new_place), std::nullopt);
   }
   if (last != no_slot) map.reconcile(last);
   table_.state_of(request_.volume).streams.note_answered(stream_, *request_.flushes);
@@ -34,17 +38,25 @@ void HeldBlocks::hold(std::uint64_t from, std::uint64_t to) {
   LineMap& map = *table_.map_;
   const std::size_t start = blocks_.size();
   blocks_.resize(start + (to - from));
-  Slot slot = no_slot;
-  for (std::uint64_t at = from; at < to; ++at) {
-    HeldBlock& block = blocks_[start + (at - from)];
-    block.origin_block = at;
-    if (at == from || at % map.line_blocks() == 0) slot = map.find(key_of(block));
-    if (slot == no_slot) continue;
-    block.place = map.block_in(slot, at);
-    block.state = map.state(block.place);
-    block.checksum = map.checksum(block.place);
-    block.was_cached = block.state != BlockState::empty;
-    map.hold(block.place);
+  for (std::uint64_t at = from + 1; at < std::min(to, from + 32); ++at)
+    map.prefetch(map.key_for(request_.volume, at));
+  for (;;) {
+    bool any_queued = false;
+    Slot slot = no_slot;
+    for (std::uint64_t at = from; at < to; ++at) {
+      HeldBlock& block = blocks_[start + (at - from)];
+      block.origin_block = at;
+      if (at == from || (at & (map.line_blocks() - 1)) == 0) slot = map.find(key_of(block));
+      if (slot == no_slot) continue;
+      static_cast<CachedBlock&>(block) = table_.cached_block(map.block_in(slot, at), at);
+      block.was_cached = block.state != BlockState::empty;
+      any_queued = any_queued || map.is_queued(block.place);
+      map.hold(block.place);
+    }
+    if (!any_queued) return;
+    table_.mutex_.unlock();
+    table_.fills_->drain();
+    table_.mutex_.lock();
   }
 }
 
@@ -71,6 +83,7 @@ std::optional<Bypass> HeldBlocks::admit() {
                                table_.state_of(request_.volume).streams);
   io_class_ = decision.io_class;
   stream_ = decision.stream;
+  cache_is_full_ = map.was_full();
   refused_by_policy_ = decision.bypass == Bypass::sequential ||
                        decision.bypass == Bypass::io_class || decision.bypass == Bypass::promotion;
   if (request_.cache_failed) return Bypass::cache_failed;
@@ -86,16 +99,18 @@ std::optional<Bypass> HeldBlocks::admit() {
   return decision.bypass;
 }
 
-void HeldBlocks::wait_for_room_to_allocate(std::uint64_t blocks) {
+void HeldBlocks::wait_for_room_to_allocate() {
   // The blocks may reach into two more lines, and each line may evict two others.
-  table_.wait_for_room(2 * (blocks + 2 * table_.map_->line_blocks()));
+  table_.wait_for_room(2 * (blocks_.size() + 2 * table_.map_->line_blocks()));
+  table_.map_->reclaim(table_.journal_->placed());
+  table_.map_->begin_allocating();
 }
 
 bool HeldBlocks::allocate(HeldBlock& block, std::uint8_t io_class) {
   if (block.place != no_block) return true;
   LineMap& map = *table_.map_;
   Slot slot = map.find(key_of(block));
-  if (slot == no_slot) slot = map.admit(key_of(block), io_class, table_.states_);
+  if (slot == no_slot) slot = map.admit(key_of(block), io_class, lines_from(block), table_.states_);
   if (slot == no_slot) return false;
   block.place = map.block_in(slot, block.origin_block);
   map.hold(block.place);
@@ -120,7 +135,7 @@ HeldBlocks::ReadPlan HeldBlocks::plan_read(const ReadAhead& ahead) {
 
 std::optional<Bypass> HeldBlocks::allocate_misses() {
   const MutexLock lock(table_.mutex_);
-  wait_for_room_to_allocate(blocks_.size());
+  wait_for_room_to_allocate();
   const std::optional<std::uint8_t> ahead_class = table_.admission_.read_ahead_class(io_class_);
   std::optional<Bypass> bypass = Bypass::partial;
   for (HeldBlock& block : blocks_) {
@@ -137,17 +152,22 @@ std::optional<Bypass> HeldBlocks::allocate_misses() {
   return bypass;
 }
 
-void HeldBlocks::fill(std::uint64_t losses) {
+bool HeldBlocks::fill(std::uint64_t losses, bool queued) {
   const MutexLock lock(table_.mutex_);
   LineTable::Unconfirmed& unconfirmed = table_.state_of(request_.volume).unconfirmed;
-  if (unconfirmed.blocks.size() >= LineTable::max_unconfirmed_blocks) return;
+  if (unconfirmed.blocks.size() >= LineTable::max_unconfirmed_blocks) return false;
+  if (const std::size_t room = unconfirmed.blocks.size() + blocks_.size();
+      room > unconfirmed.blocks.capacity())
+    unconfirmed.blocks.reserve(2 * room);  // Nothing below may throw.
   if (unconfirmed.blocks.empty() || losses < unconfirmed.losses) unconfirmed.losses = losses;
   for (HeldBlock& block : blocks_) {
     if (!makes_copy(block.route)) continue;
     unconfirmed.blocks.push_back(block.place);
     table_.states_.fill(block.place, block.checksum);
+    table_.map_->set_queued(block.place, queued);
     block.state = BlockState::unconfirmed;
   }
+  return true;
 }
 
 void HeldBlocks::drop_copy(HeldBlock& block) {
@@ -159,29 +179,37 @@ void HeldBlocks::drop_copy(HeldBlock& block) {
   block.state = BlockState::empty;
 }
 
-Ticket HeldBlocks::make_block_dirty(HeldBlock& block, std::optional<PayloadBuffer> payload) {
-  block.state = BlockState::dirty;
-  // Under max_age, writing a line again must not put off its cleaning.
-  const bool renew_age = table_.tuning_.cleaning.max_age.count() == 0;
-  return table_.states_.make_dirty(block.place, block.checksum, payload, request_.started,
-                                   renew_age);
-}
-
-Ticket HeldBlocks::make_dirty_in_place() {
+Ticket HeldBlocks::make_dirty(std::span<HeldBlock> blocks, bool direct) {
   const MutexLock lock(table_.mutex_);
-  table_.wait_for_room(blocks_.size());
+  LineMap& map = *table_.map_;
+  table_.wait_for_room(2 * blocks.size());
   Ticket ticket{};
-  for (HeldBlock& block : blocks_) {
-    if (block.route == Route::in_place) ticket = make_block_dirty(block, std::nullopt);
+  boost::container::static_vector<BlockStates::DirtyBytes, max_line_bytes / block_bytes> line;
+  for (HeldBlock& block : blocks) {
+    if (direct ? block.route != Route::direct : block.buffer == no_buffer) continue;
+    const BlockStates::DirtyBytes bytes{
+        .checksum = block.checksum,
+        .partial = block.partial,
+        .source = block.route == Route::payload ? Source::payload : Source::in_place,
+        .buffer = block.buffer,
+        .written = request_.started,
+        // Under max_age, writing a line again must not put off its cleaning.
+        .renews_age = table_.tuning_.cleaning.max_age.count() == 0};
+    block.state = BlockState::dirty;
+    if (block.new_place == no_block) {
+      ticket = table_.states_.make_dirty(block.place, bytes);
+      continue;
+    }
+    const Slot from = map.slot_of(block.place);
+    block.place = std::exchange(block.new_place, no_block);
+    line.push_back(bytes);
+    if (line.size() < map.line_blocks()) continue;
+    ticket = table_.states_.move_line(from, map.slot_of(block.place), {line.data(), line.size()});
+    line.clear();
   }
+  ADACSH_CHECK(line.empty());
+  if (map.wants_reclaim()) table_.journal_->hurry();
   return ticket;
-}
-
-Ticket HeldBlocks::make_dirty(HeldBlock& block, PayloadBuffer payload) {
-  ADACSH_ASSERT(block.route == Route::staged);
-  const MutexLock lock(table_.mutex_);
-  table_.wait_for_room(1);
-  return make_block_dirty(block, payload);
 }
 
 Ticket HeldBlocks::invalidate() {
@@ -215,12 +243,16 @@ Ticket HeldBlocks::supersede() {
   return ticket;
 }
 
-void HeldBlocks::drop_superseded() {
+void HeldBlocks::end_superseding(bool committed) {
   const MutexLock lock(table_.mutex_);
   for (HeldBlock& block : blocks_) {
     if (!reaches_origin(block.route) || !is_dirty(block.state)) continue;
-    table_.states_.drop_superseded(block.place);
-    block.state = BlockState::empty;
+    if (committed) {
+      table_.states_.drop_superseded(block.place);
+      block.state = BlockState::empty;
+    } else {
+      table_.states_.keep_dirty(block.place);  // The broken journal is told nothing.
+    }
   }
 }
 

@@ -2,6 +2,8 @@
 
 #include <vector>
 
+#include <boost/container/small_vector.hpp>
+
 #include "adacsh/directory/read_ahead/read_ahead.hpp"
 #include "adacsh/engine/lines/line_table.hpp"
 
@@ -13,10 +15,12 @@ enum class Route : std::uint8_t {
   cache,             ///< To its place, as a copy of what was read from the origin.
   origin,            ///< To the origin alone.
   origin_and_cache,  ///< To the origin, and then to its place as a copy.
-  staged,            ///< Dirty, by way of the journal.
-  in_place,          ///< Dirty, straight to its place.
+  direct,            ///< Dirty, straight to its place, which holds no dirty bytes.
+  buffered,          ///< The same by way of the staging area. The next commit writes the place.
+  payload,           ///< Dirty, by way of the staging area and the journal.
 };
 
+constexpr bool makes_dirty(Route route) { return route >= Route::direct; }
 constexpr bool reaches_origin(Route route) {
   return route == Route::origin || route == Route::origin_and_cache;
 }
@@ -26,9 +30,20 @@ constexpr bool makes_copy(Route route) {
 
 /// A block of a request. `state` is the one that the request last saw or made.
 struct HeldBlock : CachedBlock {
+  CacheBlock new_place = no_block;  ///< In the slot that the block's line is about to move to.
+  StagingBuffer buffer = no_buffer;
   Route route = Route::none;
   bool was_cached = false;
+
+  CacheBlock target() const { return new_place == no_block ? place : new_place; }
 };
+
+/// Holds a value for each block of a request. Up to 256 KiB, it allocates nothing.
+template <typename T>
+using PerBlock = boost::container::small_vector<T, 256 * kib / block_bytes + 1>;
+
+/// A write of up to so many blocks is answered before it reaches the cache device.
+inline constexpr std::uint64_t max_buffered_blocks = 8;
 
 /// What the line table must know of a client's request.
 struct RequestInfo {
@@ -47,6 +62,12 @@ struct RequestInfo {
   std::uint64_t first_block() const { return begin / block_bytes; }
   std::uint64_t blocks() const { return blocks_for(end) - first_block(); }
   BlockRun run() const { return {first_block(), blocks_for(end) - 1}; }
+  /// The part of a write's bytes that lies in one block.
+  WritePiece part_in(std::uint64_t block, std::span<const std::byte> from) const {
+    const std::uint64_t first = std::max(block * block_bytes, begin);
+    return {ByteOffset{first},
+            from.subspan(first - begin, std::min((block + 1) * block_bytes, end) - first)};
+  }
   bool covers(std::uint64_t block) const {
     return block * block_bytes >= begin && (block + 1) * block_bytes <= end;
   }
@@ -71,10 +92,12 @@ class HeldBlocks {
   HeldBlocks(const HeldBlocks&) = delete;
   HeldBlocks& operator=(const HeldBlocks&) = delete;
 
-  std::span<HeldBlock> blocks() { return blocks_; }
+  std::span<HeldBlock> blocks() { return {blocks_.data(), blocks_.size()}; }
   std::uint8_t io_class() const { return io_class_; }
   /// Of the request's own blocks, when it was planned.
   std::uint64_t cached_blocks() const { return cached_blocks_; }
+  /// Whether the cache had ever been full by then.
+  bool cache_is_full() const { return cache_is_full_; }
   /// Whether admission has refused the request for its stream, its class or too few uses.
   bool refused_by_policy() const { return refused_by_policy_; }
   /// How long the cache device took, which tells whether it is congested.
@@ -93,35 +116,44 @@ class HeldBlocks {
   /// Gives the missing blocks of a read places, and the route `cache`. Returns why there was none
   /// to give, if so.
   std::optional<Bypass> allocate_misses();
-  /// The blocks that are routed to be copies are in their places. `losses` is the origin's count
-  /// of failed flushes when the request began.
-  void fill(std::uint64_t losses);
+  /// The blocks that are routed to be copies are in their places, or else in the fill queue.
+  /// `losses` is the origin's count of failed flushes when the request began. False if none became
+  /// a copy.
+  bool fill(std::uint64_t losses, bool queued);
   /// The copy of the block could not be read.
   void drop_copy(HeldBlock& block);
 
-  /// The blocks with the route `in_place` are in their places.
-  Ticket make_dirty_in_place();
-  Ticket make_dirty(HeldBlock& block, PayloadBuffer payload);
+  /// Makes those of `blocks` dirty whose bytes are in their buffers, or with `direct` those that
+  /// are in their places. Lines that move must be there whole.
+  Ticket make_dirty(std::span<HeldBlock> blocks, bool direct);
 
   /// Drops the copies of the blocks that go to the origin, and takes the dirty ones back from
   /// write-back, which the caller keeps from writing them. Until the ticket is durable, a committed
   /// entry may call one of them clean.
   Ticket invalidate();
-  /// The origin has flushed newer bytes of the dirty ones. Commit, and call `drop_superseded`.
+  /// The origin has flushed newer bytes of the dirty ones. Commit, and call `end_superseding`.
   Ticket supersede();
-  void drop_superseded();
+  void end_superseding(bool committed);
 
  private:
-  /// Holds the origin's blocks from `from` up to `to`, after those that are held.
+  struct WriteRules;
+
+  /// Holds the origin's blocks from `from` up to `to`, after those that are held. It lets go of
+  /// the mutex to wait for those that are in the fill queue.
   void hold(std::uint64_t from, std::uint64_t to) ADACSH_REQUIRES(table_.mutex_);
   /// Holds the request's own blocks, gives it its class and reports the use of its lines. Returns
   /// why it may not bring lines in, if it may not.
   std::optional<Bypass> admit() ADACSH_REQUIRES(table_.mutex_);
   /// Gives a block a place, evicting a line if need be.
   bool allocate(HeldBlock& block, std::uint8_t io_class) ADACSH_REQUIRES(table_.mutex_);
-  void wait_for_room_to_allocate(std::uint64_t blocks) ADACSH_REQUIRES(table_.mutex_);
-  Ticket make_block_dirty(HeldBlock& block, std::optional<PayloadBuffer> payload)
+  void wait_for_room_to_allocate() ADACSH_REQUIRES(table_.mutex_);
+  void route_line(std::span<HeldBlock> line, WriteRules& rules) ADACSH_REQUIRES(table_.mutex_);
+  void try_to_move(std::span<HeldBlock> line, const WriteRules& rules)
       ADACSH_REQUIRES(table_.mutex_);
+  /// The lines from that block's to the last one that is held.
+  std::uint32_t lines_from(const HeldBlock& block) const ADACSH_REQUIRES(table_.mutex_) {
+    return static_cast<std::uint32_t>(number(key_of(blocks_.back())) - number(key_of(block)) + 1);
+  }
   Key key_of(const HeldBlock& block) const ADACSH_REQUIRES(table_.mutex_) {
     return table_.map_->key_for(request_.volume, block.origin_block);
   }
@@ -133,11 +165,12 @@ class HeldBlocks {
 
   LineTable& table_;
   const RequestInfo& request_;
-  std::vector<HeldBlock> blocks_;
+  PerBlock<HeldBlock> blocks_;
   std::uint8_t io_class_ = 0;
   std::uint64_t cached_blocks_ = 0;
   Streams::Id stream_{};
   bool refused_by_policy_ = false;
+  bool cache_is_full_ = false;
   bool sparse_ = false;  ///< Blocks of the range that have no line are left out.
   std::array<std::chrono::nanoseconds, 2> cache_times_{};  ///< By direction.
   PreciseTime cache_time_end_;

@@ -19,14 +19,16 @@ std::uint64_t region_counters(const Layout& layout) {
 }  // namespace
 
 std::uint64_t LineMap::memory_needed(const Layout& layout) {
-  return layout.lines * (most_directory_bytes_a_line + sizeof(std::uint16_t)) + layout.lines / 8 +
+  return layout.lines * (most_directory_bytes_a_line + sizeof(std::uint16_t)) + layout.lines / 3 +
          region_counters(layout) * sizeof(std::uint16_t) +
          layout.data_blocks() * (1 + sizeof(std::uint32_t));
 }
 
 LineMap::LineMap(const Layout& layout, Replacement replacement)
     : shift_(std::countr_zero(layout.line_blocks())),
-      directory_(replacement, origin_block_bits + volume_index_bits) {}
+      directory_(replacement, origin_block_bits + volume_index_bits),
+      free_(layout.lines),
+      vacated_(std::min(layout.lines, 16'384U)) {}
 
 Result<std::unique_ptr<LineMap>> LineMap::allocate(const Layout& layout,
                                                    const EngineTuning& tuning) {
@@ -81,30 +83,86 @@ void LineMap::erase(Slot slot, Departure departure) {
   if (std::uint16_t& lines = region_count(key_of(slot)); lines < UINT16_MAX) --lines;
   count(slot, &Occupancy::lines, -1);
   directory_.erase(slot, departure);
+  free_.add(slot);
 }
 
-Slot LineMap::admit(Key key, std::uint8_t io_class, BlockStates& states) {
-  const Owner owner{io_class};
+void LineMap::load(Slot slot, Key key, std::uint8_t io_class) {
+  free_.remove(slot);
+  insert(slot, key, io_class);
+}
+
+bool LineMap::make_room(Owner owner, bool for_new_line, BlockStates& states) {
+  was_full_ = was_full_ || free_.count() == 0 || (for_new_line && free_lines() == 0);
+  const auto has_room = [&] {
+    if (!for_new_line) return free_.count() > 0 && directory_.blocks() <= usable_lines();
+    return free_.count() > 0 && free_lines() > 0 && !directory_.at_quota(owner);
+  };
   // A second eviction works off an excess over a limit that was lowered.
   int evictions = 0;
   for (int attempt = 0; attempt < 16 && evictions < 2; ++attempt) {
-    if (free_lines() > 0 && !directory_.at_quota(owner)) {
-      evictions = 1;
-      break;
-    }
+    if (has_room()) return true;
     const Slot victim = directory_.victim_for(owner);
     if (victim == no_slot) break;
     if (evict(victim, states)) ++evictions;
   }
-  if (evictions == 0) return no_slot;
-  const Slot slot = directory_.free_slot();
+  return for_new_line ? evictions > 0 : free_.count() > 0;
+}
+
+Slot LineMap::take_slot(std::uint32_t lines) {
+  if (std::exchange(seeks_, false)) free_.seek(lines);
+  return free_.take(lines);
+}
+
+Slot LineMap::admit(Key key, std::uint8_t io_class, std::uint32_t lines, BlockStates& states) {
+  if (!make_room(Owner{io_class}, true, states)) return no_slot;
+  const Slot slot = take_slot(lines);
   insert(slot, key, io_class);
   return slot;
 }
 
+Slot LineMap::reserve_for_move(std::uint8_t io_class, std::uint32_t lines, BlockStates& states) {
+  if (moving_lines_ >= vacated_.reserve() || !make_room(Owner{io_class}, false, states))
+    return no_slot;
+  ++moving_lines_;
+  return take_slot(lines);
+}
+
+void LineMap::move_line(Slot from, Slot to) {
+  ADACSH_CHECK(!is_used(to) && !is_dirty_line(to));
+  if (directory_.slots().place(from) != Place::pinned) directory_.move(from, Place::pinned);
+  directory_.relocate(from, to);
+  std::ranges::swap_ranges(states_of(from), states_of(to));
+  if (!is_dirty_line(from)) return;
+  write_times_[number(to)] = write_times_[number(from)];
+  for (const Slot slot : {from, to})
+    dirty_lines_[number(slot) / 64] ^= std::uint64_t{1} << (number(slot) % 64);
+}
+
+void LineMap::vacate(Slot slot, std::optional<Ticket> needed_until) {
+  ADACSH_CHECK(moving_lines_ > 0 && !vacated_.full());
+  --moving_lines_;
+  if (needed_until) {
+    vacated_.push_back({slot, *needed_until});
+  } else {
+    free_.add(slot);
+  }
+}
+
+void LineMap::reclaim(Ticket placed) {
+  for (; !vacated_.empty() && vacated_.front().needed_until <= placed; vacated_.pop_front())
+    free_.add(vacated_.front().slot);
+}
+
+bool LineMap::must_reclaim(std::uint32_t lines) const {
+  // With fewer slots to gain, evicting is the better way.
+  return vacated_.size() > spare_lines() / 2 &&
+         (free_.count() < lines || vacated_.reserve() < moving_lines_ + lines);
+}
+
 bool LineMap::evict(Slot slot, BlockStates& states) {
   const auto in_use = [](std::uint8_t state) {
-    return (state & held_bit) != 0 || is_dirty(static_cast<BlockState>(state));
+    return (state & (held_bit | queued_bit)) != 0 ||
+           is_dirty(static_cast<BlockState>(state & state_bits));
   };
   if (is_dirty_line(slot) || std::ranges::any_of(states_of(slot), in_use)) {
     directory_.move(slot, Place::policy);
@@ -150,7 +208,7 @@ void LineMap::reconcile(Slot slot) {
   unsigned any = 0;
   for (const std::uint8_t state : states_of(slot)) any |= state;
   // The states that are not dirty have only the bits below the first dirty one.
-  const bool dirty = is_dirty(static_cast<BlockState>(any & (held_bit - 1)));
+  const bool dirty = is_dirty(static_cast<BlockState>(any & state_bits));
   if (dirty != is_dirty_line(slot)) {
     dirty_lines_[number(slot) / 64] ^= std::uint64_t{1} << (number(slot) % 64);
     count(slot, &Occupancy::dirty_lines, dirty ? 1 : -1);
@@ -166,7 +224,8 @@ void LineMap::reconcile(Slot slot) {
 void LineMap::set_state(CacheBlock block, BlockState state) {
   const BlockState old = this->state(block);
   std::uint8_t& stored = states_[number(block)];
-  stored = static_cast<std::uint8_t>((stored & held_bit) | std::to_underlying(state));
+  const unsigned kept = held_bit | queued_bit | (is_dirty(state) ? partial_bit : 0);
+  stored = static_cast<std::uint8_t>((stored & kept) | std::to_underlying(state));
   if ((old == BlockState::empty) != (state == BlockState::empty)) {
     count(slot_of(block), &Occupancy::blocks, old == BlockState::empty ? 1 : -1);
   }
@@ -189,7 +248,7 @@ void LineMap::retune(const EngineTuning& tuning) {
     return static_cast<std::uint32_t>(lines() * percent / 100);
   };
   directory_.set_replacement(tuning.replacement);
-  usable_lines_ = lines() - share(tuning.reserve_percent);
+  reserve_lines_ = share(tuning.reserve_percent);
 
   for (const IoClass& io_class : tuning.io_classes) {
     // A pinned class may displace any other that is not.
@@ -218,7 +277,8 @@ void LineMap::retune(const EngineTuning& tuning) {
 
 std::uint64_t LineMap::memory_bytes() const {
   return directory_.memory_bytes() + states_.size_bytes() + checksums_.size_bytes() +
-         write_times_.size_bytes() + dirty_lines_.size_bytes() + region_counts_.size_bytes();
+         write_times_.size_bytes() + dirty_lines_.size_bytes() + region_counts_.size_bytes() +
+         free_.memory_bytes() + vacated_.capacity() * sizeof(Vacated);
 }
 
 }  // namespace adacsh::engine

@@ -4,10 +4,15 @@
 #include <cstdint>
 #include <initializer_list>
 #include <memory>
+#include <optional>
 #include <vector>
+
+#include <boost/circular_buffer.hpp>
 
 #include "adacsh/directory/directory.hpp"
 #include "adacsh/engine/format/entry.hpp"
+#include "adacsh/engine/lines/free_lines.hpp"
+#include "adacsh/engine/store/staging_area.hpp"
 #include "adacsh/engine/types/statistics.hpp"
 
 namespace adacsh::engine {
@@ -21,10 +26,11 @@ enum class BlockState : std::uint8_t {
   confirming,   ///< An unconfirmed copy whose origin is being flushed.
   clean,
   dirty,
-  damaged,   ///< Dirty, and the last attempt to read it failed.
-  written,   ///< Dirty, and sent to the origin, which has not been flushed since.
-  retiring,  ///< Flushed on the origin; the entry that says so may not be committed.
-  writing,   ///< Dirty, and on its way to the origin. A client's write makes it `dirty` again.
+  damaged,     ///< Dirty, and the last attempt to read it failed.
+  written,     ///< Dirty, and sent to the origin, which has not been flushed since.
+  retiring,    ///< Flushed on the origin; the entry that says so may not be committed.
+  writing,     ///< Dirty, and on its way to the origin. A client's write makes it `dirty` again.
+  superseded,  ///< The origin has newer bytes; the entry that says so may not be committed.
 };
 constexpr bool is_dirty(BlockState state) { return state >= BlockState::dirty; }
 
@@ -47,8 +53,6 @@ inline constexpr StateSet copy_states{BlockState::unconfirmed, BlockState::confi
 inline constexpr StateSet due_states{BlockState::dirty, BlockState::damaged};
 
 class BlockStates;
-
-inline constexpr CacheBlock no_block{~std::uint64_t{0}};
 
 /// Which origin block is in which block of the cache, and in what state. It does no I/O and takes
 /// no lock.
@@ -96,22 +100,43 @@ class LineMap {
     return first_block_of(key_of(slot_of(block))) | (number(block) & (line_blocks() - 1));
   }
 
+  /// Begins a request's calls of the next two, so that its lines get adjacent slots. The `lines` of
+  /// each call are how many the request may yet need.
+  void begin_allocating() { seeks_ = true; }
   /// A line for an absent key, or `no_slot` if none can be evicted.
-  Slot admit(Key key, std::uint8_t io_class, BlockStates& states);
-  /// Puts an absent key into a free slot. A class that is not defined becomes class 0.
-  void insert(Slot slot, Key key, std::uint8_t io_class);
+  Slot admit(Key key, std::uint8_t io_class, std::uint32_t lines, BlockStates& states);
+  /// A slot for a line to move to, or `no_slot`. One that is not used goes to `vacate`.
+  Slot reserve_for_move(std::uint8_t io_class, std::uint32_t lines, BlockStates& states);
+  /// Ends a move, and frees the slot that has no line. If that held dirty bytes, recovery needs
+  /// them until the move's ticket is placed.
+  void vacate(Slot slot, std::optional<Ticket> needed_until);
+  /// Frees the slots that were needed until `placed`.
+  void reclaim(Ticket placed);
+  /// Whether `reclaim` should come soon, and whether it must before so many lines can move.
+  bool wants_reclaim() const {
+    return vacated_.size() > std::max(free_.count(), spare_lines() / 4);
+  }
+  bool must_reclaim(std::uint32_t lines) const;
+
+  /// For the start: puts an absent key into a free slot, above all earlier ones. A class that is
+  /// not defined becomes class 0.
+  void load(Slot slot, Key key, std::uint8_t io_class);
   /// Reports a use, and moves the line to that class if it has room.
   void touch(Slot slot, std::uint8_t io_class);
   /// Pins a line with dirty blocks, and frees one with none that is valid or held.
   void reconcile(Slot slot);
 
   BlockState state(CacheBlock block) const {
-    return static_cast<BlockState>(states_[number(block)] & ~held_bit);
+    return static_cast<BlockState>(states_[number(block)] & state_bits);
   }
   std::uint32_t checksum(CacheBlock block) const { return checksums_[number(block)]; }
-  /// A line with a held block stays where it is.
-  void hold(CacheBlock block) { states_[number(block)] |= held_bit; }
-  void release(CacheBlock block) { states_[number(block)] &= static_cast<std::uint8_t>(~held_bit); }
+  bool is_partial(CacheBlock block) const { return (states_[number(block)] & partial_bit) != 0; }
+  /// A line with a held block is not evicted.
+  void hold(CacheBlock block) { set_flag(block, held_bit, true); }
+  void release(CacheBlock block) { set_flag(block, held_bit, false); }
+  /// A block in the fill queue is not evicted either, and its place may not be read or written.
+  bool is_queued(CacheBlock block) const { return (states_[number(block)] & queued_bit) != 0; }
+  void set_queued(CacheBlock block, bool queued) { set_flag(block, queued_bit, queued); }
 
   bool is_dirty_line(Slot slot) const {
     return (dirty_lines_[number(slot) / 64] >> (number(slot) % 64) & 1) != 0;
@@ -124,11 +149,14 @@ class LineMap {
   void retune(const EngineTuning& tuning);
 
   std::uint32_t lines() const { return directory_.capacity(); }
-  /// All lines but the reserve.
-  std::uint32_t usable_lines() const { return usable_lines_; }
-  std::uint32_t free_lines() const {
-    return usable_lines_ - std::min(usable_lines_, directory_.blocks());
+  /// All lines but the reserve, and but the spare ones once the cache has been full.
+  std::uint32_t usable_lines() const {
+    return lines() - std::max(reserve_lines_, was_full_ ? spare_lines() : 0);
   }
+  std::uint32_t free_lines() const {
+    return usable_lines() - std::min(usable_lines(), directory_.blocks());
+  }
+  bool was_full() const { return was_full_; }
   const Occupancy& held() const { return total_; }
   const Occupancy& held_by(VolumeIndex volume) const {
     return volumes_[std::to_underlying(volume)].held;
@@ -145,7 +173,12 @@ class LineMap {
  private:
   friend BlockStates;
 
-  static constexpr std::uint8_t held_bit = 16;
+  static constexpr std::uint8_t state_bits = 15, held_bit = 16, queued_bit = 32, partial_bit = 64;
+
+  struct Vacated {
+    Slot slot;
+    Ticket needed_until;
+  };
 
   struct Class {
     bool defined = false;
@@ -160,6 +193,17 @@ class LineMap {
 
   std::span<std::uint8_t> states_of(Slot slot) const;
   std::uint16_t& region_count(Key key) const;
+  /// A full cache keeps so many slots free, so that lines can move, and can be given runs of slots.
+  std::uint32_t spare_lines() const { return std::min(lines() / 32, 8192U); }
+  void set_flag(CacheBlock block, std::uint8_t flag, bool set) {
+    std::uint8_t& stored = states_[number(block)];
+    stored = static_cast<std::uint8_t>(set ? stored | flag : stored & ~flag);
+  }
+  /// Evicts until a line of `owner` may come in, or only until a slot is free. False if it cannot.
+  bool make_room(Owner owner, bool for_new_line, BlockStates& states);
+  Slot take_slot(std::uint32_t lines);
+  void insert(Slot slot, Key key, std::uint8_t io_class);
+  void move_line(Slot from, Slot to);
   void erase(Slot slot, Departure departure);
   void set_state(CacheBlock block, BlockState state);
   bool evict(Slot slot, BlockStates& states);
@@ -176,7 +220,12 @@ class LineMap {
   PageArray<std::uint64_t> dirty_lines_;  ///< A bit for each line.
   /// The lines of the regions that share a counter. One that has overflowed stays at its limit.
   PageArray<std::uint16_t> region_counts_;
-  std::uint32_t usable_lines_ = 0;
+  FreeLines free_;
+  boost::circular_buffer<Vacated> vacated_;  ///< In the order of their tickets.
+  std::uint32_t moving_lines_ = 0;           ///< From `reserve_for_move` until `vacate`.
+  std::uint32_t reserve_lines_ = 0;
+  bool was_full_ = false;
+  bool seeks_ = false;
   Occupancy total_;
   std::vector<Volume> volumes_;
   std::array<Class, max_io_class_id + 1> classes_;

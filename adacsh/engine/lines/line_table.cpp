@@ -1,15 +1,17 @@
 #include "adacsh/engine/lines/line_table.hpp"
 
 #include "adacsh/base/assert.hpp"
+#include "adacsh/base/shortage.hpp"
 
 namespace adacsh::engine {
 
 LineTable::LineTable(std::unique_ptr<LineMap> map, PreciseTime opened)
     : lines_(map->lines()), map_(std::move(map)), states_(*map_, opened) {}
 
-void LineTable::start(Journal& journal) {
+void LineTable::start(Journal& journal, FillQueue* fills) {
   const MutexLock lock(mutex_);
   journal_ = &journal;
+  fills_ = fills;
   states_.start(journal);
 }
 
@@ -28,6 +30,17 @@ void LineTable::wait_for_room(std::uint64_t changes) {
   }
 }
 
+void LineTable::wait_for_slots(std::uint32_t lines) {
+  map_->reclaim(journal_->placed());
+  while (map_->must_reclaim(lines) && !journal_->broken()) {
+    const Ticket next = std::min(journal_->placed() + 1, journal_->last());
+    mutex_.unlock();
+    if (journal_->commit(next)) std::ignore = journal_->place_payloads();
+    mutex_.lock();
+    map_->reclaim(journal_->placed());
+  }
+}
+
 void LineTable::add_volume(VolumeIndex volume, PreciseTime dirty_since) {
   const MutexLock lock(mutex_);
   map_->add_volume(volume);
@@ -39,7 +52,9 @@ void LineTable::add_volume(VolumeIndex volume, PreciseTime dirty_since) {
 
 void LineTable::update_volume(VolumeIndex volume, Tag clean_tag, Tag dirty_tag, bool writable) {
   const MutexLock lock(mutex_);
-  states_.set_tags(volume, clean_tag, dirty_tag);
+  // A checkpoint would give the new tags to blocks that they are meant to void.
+  state_of(volume).tags = {clean_tag, dirty_tag};
+  if (map_->held_by(volume).lines == 0) states_.set_tags(volume, state_of(volume).tags);
   if (std::exchange(state_of(volume).writable, writable)) --writable_volumes_;
   if (writable) ++writable_volumes_;
 }
@@ -58,11 +73,14 @@ std::uint64_t LineTable::dirty_limit_for(VolumeIndex index) {
 }
 
 void LineTable::drop_blocks(VolumeIndex volume, Drop which) {
+  // No staged or queued block may be on its way to a place that is about to be reused.
+  if (journal_ != nullptr) std::ignore = journal_->catch_up();
+  if (fills_ != nullptr) fills_->drain();
   for (std::uint32_t first = 0; first < lines_; first += lines_per_turn) {
     const MutexLock lock(mutex_);
     state_of(volume).unconfirmed = {};
     state_of(volume).confirmation_due = false;
-    if (map_->held_by(volume).lines == 0) return;
+    if (map_->held_by(volume).lines == 0) break;
     for (std::uint32_t n = first; n < std::min(first + lines_per_turn, lines_); ++n) {
       const Slot slot{n};
       if (!map_->is_used(slot) || LineMap::volume_of(map_->key_of(slot)) != volume) continue;
@@ -73,11 +91,36 @@ void LineTable::drop_blocks(VolumeIndex volume, Drop which) {
       map_->reconcile(slot);
     }
   }
+  const MutexLock lock(mutex_);
+  states_.set_tags(volume, state_of(volume).tags);
+}
+
+void LineTable::end_fills(std::span<const CacheBlock> blocks, bool written) {
+  const MutexLock lock(mutex_);
+  if (!written) wait_for_room(blocks.size());
+  for (const CacheBlock block : blocks) {
+    map_->set_queued(block, false);
+    if (!written && map_->state(block) != BlockState::empty) states_.drop_copy(block);
+    if (map_->state(block) == BlockState::empty) map_->reconcile(map_->slot_of(block));
+  }
+}
+
+void LineTable::copy_entries(CacheBlock first, std::span<Entry> entries) const {
+  const MutexLock lock(mutex_);
+  for (std::size_t n = 0; n < entries.size(); ++n)
+    entries[n] = states_.entry_of(CacheBlock{number(first) + n});
 }
 
 LineTable::Unconfirmed LineTable::begin_confirming(VolumeIndex volume) {
-  const MutexLock lock(mutex_);
-  Unconfirmed taken = std::exchange(state_of(volume).unconfirmed, {});
+  // The next list gets its room here, so that requests need not allocate for it.
+  MutexLock lock(mutex_);
+  const std::size_t room = state_of(volume).unconfirmed.blocks.size() * 2;
+  if (room == 0) return {};
+  lock.unlock();
+  Unconfirmed taken;
+  skip_on_shortage([&] { taken.blocks.reserve(room); });
+  lock.lock();
+  std::swap(taken, state_of(volume).unconfirmed);
   state_of(volume).confirmation_due = false;
   std::size_t kept = 0;
   for (const CacheBlock block : taken.blocks) {
@@ -91,6 +134,7 @@ LineTable::Unconfirmed LineTable::begin_confirming(VolumeIndex volume) {
 
 void LineTable::end_confirming(VolumeIndex volume, std::span<const CacheBlock> blocks,
                                bool flushed) {
+  if (fills_ != nullptr) fills_->drain();
   while (!blocks.empty()) {
     const auto some = blocks.first(std::min<std::size_t>(blocks.size(), 256));
     blocks = blocks.subspan(some.size());
@@ -166,8 +210,7 @@ BlockStates::Volume LineTable::volume(VolumeIndex index) const {
 std::optional<std::pair<VolumeIndex, CachedBlock>> LineTable::block_at(CacheBlock place) const {
   const MutexLock lock(mutex_);
   if (map_->state(place) == BlockState::empty) return std::nullopt;
-  return {{map_->volume_of(place),
-           {map_->origin_block_of(place), place, map_->state(place), map_->checksum(place)}}};
+  return {{map_->volume_of(place), cached_block(place, map_->origin_block_of(place))}};
 }
 
 /// The lines that dirty data of a class can take: no more than its allocation, and none that a

@@ -8,6 +8,7 @@
 #include "adacsh/engine/lines/block_states.hpp"
 #include "adacsh/engine/policy/admission.hpp"
 #include "adacsh/engine/policy/cleaning_schedule.hpp"
+#include "adacsh/engine/store/fill_queue.hpp"
 
 namespace adacsh::engine {
 
@@ -16,6 +17,7 @@ struct CachedBlock {
   std::uint64_t origin_block = 0;
   CacheBlock place = no_block;
   BlockState state = BlockState::empty;
+  bool partial = false;
   std::uint32_t checksum = 0;
 };
 
@@ -39,11 +41,13 @@ class LineTable {
 
   LineTable(std::unique_ptr<LineMap> map, PreciseTime opened);
 
-  void start(Journal& journal);
+  /// `fills` may be null.
+  void start(Journal& journal, FillQueue* fills);
   void retune(const EngineTuning& tuning);
 
   void add_volume(VolumeIndex volume, PreciseTime dirty_since);
-  /// New entries get these tags. A `writable` volume is active, and may get dirty lines.
+  /// Entries get these tags, after `drop_blocks` if the volume has lines. A `writable` volume is
+  /// active, and may get dirty lines.
   void update_volume(VolumeIndex volume, Tag clean_tag, Tag dirty_tag, bool writable);
   /// Says whether a batch of the volume's lines is being written back.
   void set_being_cleaned(VolumeIndex volume, bool being_cleaned);
@@ -65,9 +69,14 @@ class LineTable {
     return backlog_alert_.load(std::memory_order_relaxed) && backlog_alert_.exchange(false);
   }
 
+  /// The fill queue has written the blocks, or failed to.
+  void end_fills(std::span<const CacheBlock> blocks, bool written);
+  /// The entries as they are after all recorded changes.
+  void copy_entries(CacheBlock first, std::span<Entry> entries) const;
+
   /// Says whether the dirty block was not known to be damaged.
   bool mark_damaged(CacheBlock block);
-  /// Reports how long the cache device took for a commit.
+  /// Reports how long the cache device took for a commit, or for a batch of fills.
   void note_commit_time(std::chrono::nanoseconds time, PreciseTime now);
 
   Fullness fullness() const;
@@ -95,6 +104,7 @@ class LineTable {
   struct Volume {
     Streams streams;
     Unconfirmed unconfirmed;  ///< Some of the blocks may have changed or been evicted since.
+    BlockStates::Tags tags;
     bool confirmation_due = false;
     bool writable = false;
     bool being_cleaned = false;
@@ -102,6 +112,13 @@ class LineTable {
 
   /// Returns once that many changes may be recorded. It lets go of the mutex for a commit.
   void wait_for_room(std::uint64_t changes) ADACSH_REQUIRES(mutex_);
+  /// Returns once vacated slots do not keep so many lines from moving. It lets go of the mutex too.
+  void wait_for_slots(std::uint32_t lines) ADACSH_REQUIRES(mutex_);
+  CachedBlock cached_block(CacheBlock place, std::uint64_t origin_block) const
+      ADACSH_REQUIRES(mutex_) {
+    return {origin_block, place, map_->state(place), map_->is_partial(place),
+            map_->checksum(place)};
+  }
   Volume& state_of(VolumeIndex index) ADACSH_REQUIRES(mutex_) {
     return *volumes_[std::to_underlying(index)];
   }
@@ -112,7 +129,9 @@ class LineTable {
   std::uint64_t dirty_room_of(const IoClass& io_class) const ADACSH_REQUIRES(mutex_);
 
   const std::uint32_t lines_;
-  Journal* journal_ = nullptr;  ///< Set before the first request.
+  // Both are set before the first request.
+  Journal* journal_ = nullptr;
+  FillQueue* fills_ = nullptr;
 
   mutable Mutex mutex_;
   const std::unique_ptr<LineMap> map_ ADACSH_ANALYSIS(pt_guarded_by(mutex_));

@@ -41,13 +41,14 @@ const TableLoader::Owner* TableLoader::owner_of(const Entry& entry) {
 bool TableLoader::restore(CacheBlock block, const Entry& entry, const Owner& owner) {
   LineMap& map = *table_.map_;
   const Slot slot = map.slot_of(block);
-  if (entry.kind != owner.kind || entry.origin_block >= owner.origin_blocks ||
+  const EntryKind kind = entry.kind == EntryKind::partial ? EntryKind::dirty : entry.kind;
+  if (kind != owner.kind || entry.origin_block >= owner.origin_blocks ||
       map.block_in(slot, entry.origin_block) != block) {
     return false;
   }
   const Key key = map.key_for(owner.volume, entry.origin_block);
   if (map.is_used(slot) ? map.key_of(slot) != key : map.find(key) != no_slot) return false;
-  if (!map.is_used(slot)) map.insert(slot, key, entry.io_class);
+  if (!map.is_used(slot)) map.load(slot, key, entry.io_class);
   table_.states_.restore(block, entry);
   return true;
 }

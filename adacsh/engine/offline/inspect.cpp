@@ -29,20 +29,13 @@ class DataCheck {
  private:
   static constexpr std::uint64_t blocks_at_once = 256;
 
-  /// A payload is in the journal or the staging area, where it has been checked.
-  bool is_payload(CacheBlock block) const {
-    const std::vector<Change>& changes = cache_.recovery()->changes;
-    const auto found = std::ranges::lower_bound(changes, block, {}, &Change::block);
-    return found != changes.end() && found->block == block && found->source == Source::payload;
-  }
-
   void check(std::uint64_t first, std::uint64_t count) {
     Device& device = cache_.media().data();
     std::optional<bool> all_read;
     for (std::uint64_t n = 0; n < count; ++n) {
       const CacheBlock block{first + n};
       const auto found = cache_.lines().block_at(block);
-      if (!found || is_payload(block)) continue;
+      if (!found || not_in_place_.contains(block)) continue;
       const auto& [volume, cached] = *found;
       if (!all_read) {
         all_read = device
@@ -65,6 +58,7 @@ class DataCheck {
   }
 
   Cache& cache_;
+  const std::unordered_set<CacheBlock> not_in_place_ = cache_.recovery()->blocks_not_in_place();
   AlignedBuffer buffer_{blocks_at_once * block_bytes};
 };
 
@@ -86,7 +80,7 @@ VolumeReport report_of(CachedVolume& volume) {
 Result<CacheReport> describe_new_cache(const CacheDevices& devices) {
   const engine::Layout layout = ADACSH_TRY(engine::read_superblock(*devices.data)).layout;
   return CacheReport{.id = engine::to_hex(layout.id),
-                     .version = engine::format_version,
+                     .version = layout.version,
                      .line_bytes = layout.line_bytes,
                      .lines = layout.lines,
                      .journal_bytes = layout.journal_blocks * engine::block_bytes,

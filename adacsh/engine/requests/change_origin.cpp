@@ -44,9 +44,9 @@ Result<> Request::change_origin(const std::function<Result<>()>& change, bool by
 
   // A payload that reached its place after the block was reused would overwrite it.
   ADACSH_TRY(journal.place_payloads());
-  ADACSH_TRY(journal.commit(held_.supersede()));
-  held_.drop_superseded();
-  return {};
+  result = journal.commit(held_.supersede());
+  held_.end_superseding(result.has_value());
+  return result;
 }
 
 void Request::discard_emptied() {

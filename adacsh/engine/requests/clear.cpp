@@ -19,7 +19,7 @@ Result<std::uint64_t> clear_blocks(CachedVolume& volume, std::uint64_t first, st
     return zeroing ? origin.zero(offset_of(first), bytes, *zeroing)
                    : origin.trim(offset_of(first), bytes);
   };
-  ADACSH_TRY(request.change_origin(clear, /*by_policy=*/true));
+  ADACSH_TRY(request.change_origin(std::cref(clear), /*by_policy=*/true));
   request.discard_emptied();
   return end;
 }

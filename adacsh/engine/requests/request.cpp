@@ -50,43 +50,44 @@ void Request::count(std::optional<Bypass> reason, std::uint64_t hit_blocks) {
   }
 }
 
-Result<std::vector<bool>> Request::load_from_cache(std::span<HeldBlock> blocks,
-                                                   std::span<std::byte> into, bool use_copies) {
-  std::vector<bool> loaded(blocks.size());
-  std::vector<Fetch> fetches;
+Result<> Request::load_from_cache(std::span<HeldBlock> blocks, std::span<std::byte> into,
+                                  bool use_copies, std::span<SectorSet> sectors) {
+  PerBlock<Fetch> fetches;
   for (std::size_t n = 0; n < blocks.size(); ++n) {
-    const Fetch fetch{static_cast<const CachedBlock&>(blocks[n]), blocks_of(into, n)};
-    if (fetch.is_only_copy() || (use_copies && blocks[n].state != BlockState::empty))
-      fetches.push_back(fetch);
+    if (blocks[n].state == BlockState::empty) continue;
+    const Fetch& fetch =
+        fetches.emplace_back(Fetch{static_cast<const CachedBlock&>(blocks[n]), blocks_of(into, n)});
+    if (!use_copies && !fetch.is_only_copy()) fetches.pop_back();
   }
-  if (fetches.empty()) return loaded;
+  if (fetches.empty()) return {};
   const PreciseTime start = cache_.now();
-  ADACSH_TRY(fetch_blocks(volume_, fetches, counts_));
+  ADACSH_TRY(fetch_blocks(volume_, {fetches.data(), fetches.size()}, counts_));
   times_.cache_read = cache_.now() - start;
 
   for (Fetch& fetch : fetches) {
     const std::size_t n = fetch.block.origin_block - blocks[0].origin_block;
-    loaded[n] = !fetch.error;
     if (fetch.error && fetch.is_only_copy()) return std::unexpected(*std::move(fetch.error));
     if (fetch.error) held_.drop_copy(blocks[n]);
+    sectors[n] = fetch.error ? 0 : fetch.sectors;
   }
-  return loaded;
+  return {};
 }
 
-Result<> Request::load(std::span<HeldBlock> blocks, std::span<std::byte> into, bool use_copies) {
-  const std::vector<bool> loaded = ADACSH_TRY(load_from_cache(blocks, into, use_copies));
-  std::vector<ReadPiece> pieces;
+Result<> Request::load_from_origin(std::span<const HeldBlock> blocks, std::span<std::byte> into,
+                                   std::span<const SectorSet> sectors) {
+  PerBlock<ReadPiece> pieces;
   for (std::size_t n = 0; n < blocks.size(); ++n) {
-    if (loaded[n]) continue;
-    const std::uint64_t offset = blocks[n].origin_block * block_bytes;
-    const auto bytes =
-        blocks_of(into, n).first(std::min(block_bytes, backing_.size_bytes() - offset));
-    append_piece(pieces, ByteOffset{offset}, bytes);
-    counts_.origin.bytes_read += bytes.size();
+    const auto add = [&](std::uint64_t in_block, std::span<std::byte> bytes) {
+      const std::uint64_t offset = blocks[n].origin_block * block_bytes + in_block;
+      bytes = bytes.first(std::min(bytes.size(), backing_.size_bytes() - offset));
+      append_piece(pieces, ByteOffset{offset}, bytes);
+      counts_.origin.bytes_read += bytes.size();
+    };
+    for_each_sector_run(static_cast<SectorSet>(~sectors[n]), blocks_of(into, n), add);
   }
   if (pieces.empty()) return {};
   const PreciseTime start = cache_.now();
-  Result<> result = backing_.read_for_client(pieces);
+  Result<> result = backing_.read_for_client({pieces.data(), pieces.size()});
   times_.origin_read = cache_.now() - start;
   if (!result) ++counts_.origin.read_errors;
   return result;
@@ -94,18 +95,19 @@ Result<> Request::load(std::span<HeldBlock> blocks, std::span<std::byte> into, b
 
 bool Request::write_to_places(Route route, std::span<const std::byte> data,
                               std::uint64_t data_offset) {
-  std::vector<WritePiece> pieces;
+  PerBlock<WritePiece> pieces;
   std::uint64_t written_bytes = 0;
   for (HeldBlock& block : held_.blocks()) {
     if (block.route != route) continue;
     const auto bytes = data.subspan(block.origin_block * block_bytes - data_offset, block_bytes);
     block.checksum = data_checksum(cache_.layout(), block.origin_block, bytes);
-    append_piece(pieces, cache_.media().place_of(block.place), bytes);
+    block.partial = false;
+    append_piece(pieces, cache_.media().place_of(block.target()), bytes);
     written_bytes += block_bytes;
   }
   if (pieces.empty()) return false;
   const PreciseTime start = cache_.now();
-  const Result<> result = cache_.media().data().write_batch(pieces);
+  const Result<> result = cache_.media().data().write_batch({pieces.data(), pieces.size()});
   times_.cache_write = cache_.now() - start;
   if (result) {
     counts_.cache.bytes_written += written_bytes;
@@ -114,13 +116,6 @@ bool Request::write_to_places(Route route, std::span<const std::byte> data,
     cache_.note_error(result.error());
   }
   return result.has_value();
-}
-
-void Request::fill(Route route, std::span<const std::byte> data, std::uint64_t data_offset) {
-  skip_on_shortage([&] {
-    if (write_to_places(route, data, data_offset) && backing_.losses() == losses_)
-      held_.fill(losses_);
-  });
 }
 
 }  // namespace adacsh::engine

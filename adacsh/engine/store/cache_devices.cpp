@@ -57,6 +57,10 @@ Result<CacheDevices> open_cache_devices(const CacheLocation& location, FileDevic
   };
   if (location.medium == CacheMedium::pmem) {
     devices.shutdown_count = pmem_shutdown_count(location.device);
+  } else {
+    devices.find_unwritten = [path = location.device, start = location.offset_bytes](auto offset) {
+      return find_unwritten(path, start + offset) - start;
+    };
   }
   if (location.offset_bytes % engine::offset_step(location.offset_bytes) != 0) {
     return fail(EINVAL,

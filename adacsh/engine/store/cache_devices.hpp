@@ -23,6 +23,9 @@ struct CacheDevices {
   std::shared_ptr<StagingStore> staging;
   /// Fills the holes of the files among the devices. Null: there are none.
   std::function<Result<>()> allocate;
+  /// The first byte of `data` from `offset` on that its file system has never written. A write
+  /// there makes the next flush commit the file system's journal too. Null: there is none.
+  std::function<std::uint64_t(std::uint64_t offset)> find_unwritten;
 };
 
 /// Whether the device starts with a superblock, good or bad.

@@ -1,5 +1,7 @@
 #include "adacsh/engine/store/journal.hpp"
 
+#include <thread>
+
 #include "adacsh/base/assert.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/engine/types/retry.hpp"
@@ -7,43 +9,54 @@
 namespace adacsh::engine {
 namespace {
 
-std::uint64_t changes_in(std::uint64_t blocks) {
-  return blocks * block_bytes / RecordHeader::change_bytes;
+/// A checkpoint may write both tables whole, so it waits for many changes. Recovery reads them all,
+/// which bounds their count in a large cache.
+std::uint64_t blocks_between_checkpoints(const Layout& layout) {
+  const std::uint64_t changes = std::max<std::uint64_t>(layout.data_blocks() / 8, 4'000'000);
+  return std::min(layout.ring_blocks() / 2, blocks_for(changes * RecordHeader::change_bytes));
 }
 
 }  // namespace
 
-Journal::Journal(Media& media, Root root, StagingArea staging, std::span<const Change> logged)
+Journal::Journal(Media& media, Start start, StagingArea staging, EntrySource present_entries)
     : media_(media),
-      nonce_(root.journal_nonce),
-      max_logged_(std::max<std::size_t>(media.layout().lines / 128, 32'768) * 3 / 2),
-      record_(media.layout().record_blocks * block_bytes),
+      nonce_(start.root.journal_nonce),
+      first_generation_(start.root.generation),
       staging_(std::move(staging)),
+      writer_(media, staging_, nonce_, std::move(start.end)),
+      undo_(staging_.capacity()),
+      recorded_(staging_.last()),
+      last_(recorded_),
       staged_(media.layout().record_blocks),
-      head_(staging_.committed().position),
-      tail_(root.journal_position),
-      last_(staging_.last()),
+      changed_pages_(std::move(start.changed_pages)),
+      start_(start.root.journal_position),
+      end_(writer_.position()),
+      sealed_(changed_pages_.empty()),
       durable_(staging_.committed().ticket),
-      table_(media),
-      root_(std::move(root)) {
-  const Layout& layout = media.layout();
-  batch_.reserve(std::min(staging_.capacity(), changes_in(layout.record_blocks)));
-  for (auto* payloads : {&batch_payloads_, &unplaced_, &placing_}) {
-    payloads->reserve(layout.record_blocks);
-  }
-  placing_writes_.reserve(layout.record_blocks);
-  logged_.reserve(std::max(std::min<std::size_t>(max_logged_, changes_in(layout.journal_blocks)),
-                           logged.size()) +
-                  batch_.capacity());
-  logged_.assign(logged.begin(), logged.end());
+      placed_(durable()),
+      table_(
+          media,
+          [this, present = std::move(present_entries)](CacheBlock first, std::span<Entry> entries) {
+            const bool given = present(first, entries);
+            undo_waiting(first, entries);
+            return given && !broken();  // A broken journal keeps nothing to undo changes with.
+          }),
+      pages_to_write_(media.layout()),
+      used_pages_(start.root.used_pages),
+      root_(std::move(start.root)) {
+  for (auto* payloads : {&unplaced_, &placing_}) payloads->reserve(media.layout().record_blocks);
+  placing_writes_.reserve(media.layout().record_blocks);
 
-  for (std::uint32_t n = layout.record_blocks; n-- > 0;)
-    free_.push_back(static_cast<PayloadBuffer>(n));
-  for (Ticket ticket = durable() + 1; ticket <= last(); ticket = ticket + 1) {
-    const StagedChange staged = staging_.change_at(ticket).value();
-    if (staged.change.source == Source::payload) std::erase(free_, staged.buffer);
-    note_waiting(staged);
+  ADACSH_CHECK(start.replaced.size() == last() - durable());
+  Ticket ticket = durable();
+  for (const Entry& replaced : start.replaced) {
+    const StagedChange staged = staging_.change_at(ticket = ticket + 1).value();
+    undo_of(ticket) = {staged.change.block, replaced};
+    if (staged.change.source != Source::none) ++dirty_recorded_;
+    if (staged.buffer != no_buffer)
+      staged_.insert(staged.change.block, staged_.take(staged.buffer));
   }
+  any_staged_ = staged_.blocks() > 0;
 }
 
 template <typename Step>
@@ -73,30 +86,52 @@ std::optional<Error> Journal::failure() const {
 }
 
 bool Journal::has_room(std::uint64_t changes) const {
-  const Ticket committed = durable_;
-  return broken() || last() - committed + std::min(changes, media_.layout().data_blocks()) <=
-                         staging_.capacity();
+  return broken() ||
+         recorded_ - durable() + std::min(changes, staging_.capacity()) <= staging_.capacity();
 }
 
-void Journal::note_waiting(const StagedChange& staged) {
-  if (staged.change.source != Source::none) ++uncommitted_dirty_;
-  if (staged.change.source == Source::payload) staged_.insert(staged.change.block, staged.buffer);
+Ticket Journal::record(const StagedChange& staged, const Entry& replaced) {
+  constexpr auto relaxed = std::memory_order_relaxed;
+  recorded_ = recorded_ + 1;
+  if (!broken()) {
+    ADACSH_CHECK(recorded_ - durable() <= staging_.capacity());
+    staging_.append(staged);
+    undo_of(recorded_) = {staged.change.block, replaced};
+  }
+  if (staged.change.source != Source::none)
+    dirty_recorded_.store(dirty_recorded_.load(relaxed) + 1, relaxed);
+  if (staged.buffer != no_buffer) {
+    const MutexLock lock(mutex_);
+    staged_.insert(staged.change.block, staged.buffer);
+    if (staged_.blocks() == 1) any_staged_ = true;
+    if (staged_.blocks() == max_buffers_at_once()) hurry();
+  }
+  if (recorded_ - durable() == staging_.capacity() / 4) hurry();
+  if (!staged.continues) last_.store(recorded_, std::memory_order_release);
+  return recorded_;
 }
 
-Ticket Journal::record(const StagedChange& staged) {
+std::uint64_t Journal::uncommitted_dirty_blocks() const {
+  const std::uint64_t committed = dirty_committed_;
+  return dirty_recorded_ - committed;
+}
+
+void Journal::undo_waiting(CacheBlock first, std::span<Entry> entries) {
   const MutexLock lock(mutex_);
-  ADACSH_CHECK(failure_ || last() - durable() < staging_.capacity());
-  if (!failure_) staging_.append(staged);
-  note_waiting(staged);
-  if (staged.change.source == Source::payload) changed_.notify_all();
-  return last_ = last() + 1;
+  const Ticket committed = durable();
+  for (std::uint64_t n = std::min(last() - committed, staging_.capacity()); n > 0; --n) {
+    const Undo& undo = undo_of(committed + n);
+    if (const std::uint64_t at = number(undo.block) - number(first); at < entries.size())
+      entries[at] = undo.entry;
+  }
 }
 
 bool Journal::read_staged(CacheBlock block, std::span<std::byte> into) const {
+  if (!any_staged_) return false;
   const MutexLock lock(mutex_);
-  const std::optional<PayloadBuffer> buffer = staged_.find(block);
-  if (buffer) copy_bytes(staging_.bytes_of(*buffer), into);
-  return buffer.has_value();
+  const StagingBuffer buffer = staged_.find(block);
+  if (buffer != no_buffer) copy_bytes(staging_.bytes_of(buffer), into);
+  return buffer != no_buffer;
 }
 
 bool Journal::overfull() const {
@@ -104,41 +139,27 @@ bool Journal::overfull() const {
   return (last() - committed) * 2 >= staging_.capacity();
 }
 
-bool Journal::placing_due() const {
-  const MutexLock lock(mutex_);
-  return unplaced_.size() * 2 >= media_.layout().record_blocks;
-}
-
-bool Journal::checkpoint_due() const {
-  const MutexLock lock(mutex_);
-  return !logged_.empty() && ((head_ - tail_) * 2 >= media_.layout().journal_blocks ||
-                              logged_.size() * 3 >= max_logged_);
-}
-
 std::uint64_t Journal::memory_bytes() const {
-  return staging_.size_bytes() + record_.bytes().size() +
-         TableWriter::memory_bytes(media_.layout()) + max_logged_ * sizeof(Change);
+  return staging_.size_bytes() + writer_.memory_bytes() + undo_.size() * sizeof(Undo) +
+         TableWriter::memory_bytes(media_.layout());
 }
 
-Result<PayloadBuffer> Journal::stage(std::span<const std::byte> data) {
+Result<> Journal::take_buffers(std::span<StagingBuffer> buffers) {
+  ADACSH_ASSERT(buffers.size() <= max_buffers_at_once());
   MutexLock lock(mutex_);
-  while (free_.empty() && !failure_) {
-    if (staged_.empty()) {
-      lock.wait(changed_);  // Other threads are filling every buffer.
-      continue;
-    }
-    const bool must_commit = unplaced_.empty();
+  while (staged_.free_buffers() < buffers.size() && !failure_) {
+    const bool must_commit = unplaced_.empty() && !before_placing_;
+    const Ticket committed = durable();
+    const Ticket next = std::min(committed + 1, last());
     lock.unlock();
-    if (must_commit) ADACSH_TRY(commit(last()));
-    ADACSH_TRY(place_payloads());
+    // With nothing to commit, other threads have the buffers and are about to record them.
+    if (must_commit && next == committed) std::this_thread::yield();
+    ADACSH_TRY(must_commit ? commit(next) : place_payloads());
     lock.lock();
   }
   if (failure_) return std::unexpected(copy_of(*failure_));
-  const PayloadBuffer buffer = free_.back();
-  free_.pop_back();
-  lock.unlock();
-  copy_bytes(data, staging_.bytes_of(buffer));
-  return buffer;
+  for (StagingBuffer& buffer : buffers) buffer = staged_.take();
+  return {};
 }
 
 // A broken journal has staged nothing since it broke.
@@ -161,107 +182,91 @@ Result<> Journal::commit(Ticket ticket) {
 
 Result<> Journal::seal() {
   const MutexLock lock(mutex_);
-  if (sealed_ || committing_ || head_ == tail_) return {};
+  if (sealed_ || committing_) return {};
   return write_record();
-}
-
-Result<RecordHeader> Journal::take_batch(Ticket last, std::uint64_t position) {
-  RecordHeader header{.nonce = nonce_, .position = position};
-  batch_.clear();
-  batch_payloads_.clear();
-  for (Ticket ticket = durable() + 1; ticket <= last; ticket = ticket + 1) {
-    const std::optional<StagedChange> staged = staging_.change_at(ticket);
-    if (!staged) return fail(EBADMSG, "another program has changed its staging area");
-    const bool has_payload = staged->change.source == Source::payload;
-    RecordHeader longer = header;
-    ++longer.changes;
-    if (has_payload) ++longer.payloads;
-    if (longer.blocks() > media_.layout().record_blocks) break;
-    header = longer;
-    batch_.push_back(staged->change);
-    if (has_payload) batch_payloads_.push_back({staged->change.block, staged->buffer});
-  }
-  return header;
 }
 
 Result<> Journal::write_record() {
   if (failure_) return std::unexpected(copy_of(*failure_));
   committing_ = true;
-  const Ticket waiting = last();
-  const std::uint64_t position = head_;
-  const std::uint64_t free_blocks = media_.layout().journal_blocks - (head_ - tail_);
-  const bool too_many_logged = logged_.size() >= max_logged_;
+  const std::uint64_t free_blocks = media_.layout().ring_blocks() - (end_ - start_);
   mutex_.unlock();
 
-  RecordHeader header;
   Result<> result = break_on_error([&]() -> Result<> {
-    header = ADACSH_TRY(take_batch(waiting, position));
-    if (header.blocks() > free_blocks || too_many_logged) ADACSH_TRY(checkpoint());
-    return put_record(header);
+    ADACSH_TRY(writer_.gather(durable(), last()));
+    if (writer_.ring_blocks() > free_blocks) ADACSH_TRY(checkpoint());
+    return writer_.write();
   });
 
   mutex_.lock();
-  if (result) note_committed(header);
+  if (result) note_committed();
   committing_ = false;
   changed_.notify_all();
   return result;
 }
 
-Result<> Journal::put_record(const RecordHeader& header) {
-  const auto bytes = blocks_of(record_.bytes(), 0, header.blocks());
-  std::uint64_t next = header.head_blocks();
-  for (const Payload& payload : batch_payloads_) {
-    copy_bytes(staging_.bytes_of(payload.buffer), blocks_of(bytes, next++));
+void Journal::note_committed() {
+  const Ticket committed = durable() + writer_.changes().size();
+  std::uint64_t dirty_blocks = 0;
+  for (const Change& change : writer_.changes()) {
+    changed_pages_.add(page_of(change.block));
+    if (change.source != Source::none) ++dirty_blocks;
   }
-  encode_record(header, batch_, media_.layout(), bytes);
-  ADACSH_TRY(media_.write_journal(header.position, bytes));
-  return flush_once(media_.data());
+  sealed_ = writer_.changes().empty();
+  for (const StagedBlock& payload : writer_.payloads()) {
+    if (unplaced_.empty()) before_unplaced_ = durable();
+    unplaced_.push_back(
+        {payload.block, payload.buffer, static_cast<std::uint32_t>(unplaced_.size())});
+  }
+  writer_.advance();
+  end_ = writer_.position();
+  ADACSH_CHECK(end_ - start_ <= media_.layout().ring_blocks());
+  staging_.set_committed({committed, end_, writer_.tail_changes()});
+  for (const StagedBlock& block : writer_.written_in_place()) staged_.release(block.buffer);
+  dirty_committed_ += dirty_blocks;
+  durable_ = committed;
+  ++commits_;
+  update_progress();
 }
 
-void Journal::note_committed(const RecordHeader& header) {
-  ADACSH_CHECK(logged_.size() + batch_.size() <= logged_.capacity());
-  head_ += header.blocks();
-  ADACSH_CHECK(head_ - tail_ <= media_.layout().journal_blocks);
-  staging_.set_committed({durable() + batch_.size(), head_});
-  for (const Change& change : batch_) {
-    logged_.push_back(change);
-    if (change.source != Source::none) --uncommitted_dirty_;
-  }
-  unplaced_.insert(unplaced_.end(), batch_payloads_.begin(), batch_payloads_.end());
-  sealed_ = batch_.empty();
-  durable_ = staging_.committed().ticket;
-  ++commits_;
+void Journal::update_progress() {
+  placed_ = before_placing_.value_or(before_unplaced_.value_or(durable()));
+  any_staged_ = staged_.blocks() > 0;
+  if (staged_.blocks() >= max_buffers_at_once()) hurry();
+  checkpoint_due_ = end_ - start_ >= blocks_between_checkpoints(media_.layout());
 }
 
 Result<> Journal::place_payloads() {
   const MutexLock one_at_a_time(placing_mutex_);
   ADACSH_TRY(unbroken());
   MutexLock lock(mutex_);
+  if (unplaced_.empty()) return {};
   placing_.clear();
   placing_.swap(unplaced_);
+  before_placing_ = std::exchange(before_unplaced_, {});
   lock.unlock();
-  if (placing_.empty()) return {};
 
-  std::ranges::stable_sort(placing_, {}, &Payload::block);
+  std::sort(placing_.begin(), placing_.end());
   placing_writes_.clear();
   for (std::size_t n = 0; n < placing_.size(); ++n) {
-    const auto [block, buffer] = placing_[n];
-    if (n + 1 < placing_.size() && placing_[n + 1].block == block) continue;
-    append_piece<const std::byte>(placing_writes_, media_.place_of(block),
-                                  staging_.bytes_of(buffer));
+    if (n + 1 < placing_.size() && placing_[n + 1].block == placing_[n].block) continue;
+    append_piece(placing_writes_, media_.place_of(placing_[n].block),
+                 staging_.bytes_of(placing_[n].buffer));
   }
   ADACSH_TRY(break_on_error(
       [&, writes = std::span(placing_writes_)] { return media_.data().write_batch(writes); }));
 
   lock.lock();
-  for (std::size_t n = placing_.size(); n-- > 0;) {
-    staged_.erase(placing_[n].buffer);
-    free_.push_back(placing_[n].buffer);
-  }
-  // Buffers taken in their order let adjacent blocks go in one write.
-  std::ranges::sort(free_, std::greater());
-  changed_.notify_all();
+  for (const StagedBlock& payload : placing_) staged_.release(payload.buffer);
+  before_placing_.reset();
+  update_progress();
   return {};
+}
+
+Result<> Journal::catch_up() {
+  behind_ = false;
+  ADACSH_TRY(commit(last()));
+  return place_payloads();
 }
 
 Result<> Journal::write_root(const auto& change) {
@@ -277,23 +282,30 @@ Result<> Journal::checkpoint() {
   const MutexLock one_at_a_time(checkpoint_mutex_);
   ADACSH_TRY(unbroken());
   MutexLock lock(mutex_);
-  const std::uint64_t end = head_;
-  if (end == tail_) return {};
-  const std::span changes(logged_);
+  const std::uint64_t end = end_;
+  if (end == start_ && changed_pages_.empty()) return {};
+  pages_to_write_.clear();
+  std::swap(pages_to_write_, changed_pages_);
   lock.unlock();
 
   ADACSH_TRY(place_payloads());
-  // On one device, the flushes of the table cover the payloads too.
-  if (media_.layout().separate_metadata) {
+  // The flushes of the table cover the payloads too, if it changes and is on their device.
+  if (media_.layout().separate_metadata || pages_to_write_.empty())
     ADACSH_TRY(break_on_error([&] { return flush_once(media_.data()); }));
-  }
-  std::ranges::stable_sort(changes, {}, &Change::block);
-  ADACSH_TRY(break_on_error([&, table = &table_] { return table->update(changes, end); }));
-  ADACSH_TRY(write_root([end](Root& root) { root.journal_position = end; }));
+  ADACSH_TRY(break_on_error([&]() -> Result<> {
+    checkpoint_mutex_.assume_held();
+    used_pages_ = ADACSH_TRY(
+        table_.write(pages_to_write_, used_pages_, end + first_generation_ + checkpoints_));
+    return {};
+  }));
+  ADACSH_TRY(write_root([end, used_pages = used_pages_](Root& root) {
+    root.journal_position = end;
+    root.used_pages = used_pages;
+  }));
 
   lock.lock();
-  logged_.erase(logged_.begin(), logged_.begin() + std::ssize(changes));
-  tail_ = end;
+  start_ = end;
+  update_progress();
   ++checkpoints_;
   return {};
 }

@@ -33,7 +33,8 @@ Result<> check_metadata_device(const CacheDevices& devices, const Superblock& su
   if (!devices.metadata) {
     return fail(EINVAL, name + " has its metadata on another device; name that as metadata_device");
   }
-  const Result<Superblock> twin = read_superblock(*devices.metadata);
+  Result<Superblock> twin = read_superblock(*devices.metadata);
+  if (twin) twin->layout.version = superblock.layout.version;  // A migration may be half done.
   if (!twin && twin.error().code != ENODATA) return std::unexpected(twin.error());
   if (!twin || twin->role != Role::metadata || twin->layout != superblock.layout) {
     return fail(EINVAL, fmt::format("{} is not the metadata device of {}; name the one that it was "
@@ -98,6 +99,7 @@ Media::Media(const CacheDevices& devices, const Layout& layout)
       metadata_(devices.metadata ? devices.metadata : devices.data),
       staging_store_(devices.staging),
       shutdown_count_(devices.shutdown_count),
+      find_unwritten_(devices.find_unwritten),
       layout_(layout),
       data_start_(layout.data_start()),
       root_buffer_(layout.root_blocks * block_bytes) {}
@@ -107,20 +109,27 @@ void Media::remove_staging_area(std::uint64_t nonce) const {
 }
 
 Result<> Media::read_journal(std::uint64_t position, std::span<std::byte> into) const {
-  const std::uint64_t at = position % layout_.journal_blocks;
-  const std::size_t before_end = std::min(into.size(), (layout_.journal_blocks - at) * block_bytes);
+  const std::uint64_t at = position % layout_.ring_blocks();
+  const std::size_t before_end = std::min(into.size(), (layout_.ring_blocks() - at) * block_bytes);
   ADACSH_TRY(data_->read(offset_of(layout_.journal_start() + at), into.first(before_end)));
   if (before_end == into.size()) return {};
   return data_->read(offset_of(layout_.journal_start()), into.subspan(before_end));
 }
 
-Result<> Media::write_journal(std::uint64_t position, std::span<const std::byte> from) {
-  metadata_bytes_written_ += from.size();
-  const std::uint64_t at = position % layout_.journal_blocks;
-  const std::size_t before_end = std::min(from.size(), (layout_.journal_blocks - at) * block_bytes);
-  ADACSH_TRY(data_->write(offset_of(layout_.journal_start() + at), from.first(before_end)));
-  if (before_end == from.size()) return {};
-  return data_->write(offset_of(layout_.journal_start()), from.subspan(before_end));
+void Media::append_to_ring(std::vector<WritePiece>& pieces, std::uint64_t position,
+                           std::span<const std::byte> record) const {
+  const std::uint64_t at = position % layout_.ring_blocks();
+  const std::size_t before_end =
+      std::min(record.size(), (layout_.ring_blocks() - at) * block_bytes);
+  pieces.push_back({offset_of(layout_.journal_start() + at), record.first(before_end)});
+  if (before_end == record.size()) return;
+  pieces.push_back({offset_of(layout_.journal_start()), record.subspan(before_end)});
+}
+
+CacheBlock Media::first_unwritten() const {
+  const std::uint64_t start = data_start_ * block_bytes;
+  const std::uint64_t found = find_unwritten_ ? find_unwritten_(start) : UINT64_MAX;
+  return CacheBlock{std::min((found - start) / block_bytes, layout_.data_blocks())};
 }
 
 Result<> Media::write_metadata(std::span<const WritePiece> pieces) {
@@ -167,6 +176,11 @@ Result<> Media::write_root(Root& root) {
     first_root_ = other(first_root_);
   }
   return {};
+}
+
+Result<> Media::upgrade() {
+  if (std::exchange(layout_.version, format_version) == format_version) return {};
+  return write_superblocks();
 }
 
 Result<> Media::write_superblocks() {

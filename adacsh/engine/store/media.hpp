@@ -21,10 +21,10 @@ using ProgressSink = std::function<void(std::uint64_t done, std::uint64_t total)
 constexpr ByteOffset offset_of(std::uint64_t block) { return ByteOffset{block * block_bytes}; }
 
 /// Adds a transfer to a batch, as part of the last one if it follows that on the device and in RAM.
-template <typename Byte>
-void append_piece(std::vector<Piece<Byte>>& pieces, ByteOffset offset, std::span<Byte> bytes) {
+template <typename Pieces>
+void append_piece(Pieces& pieces, ByteOffset offset, decltype(Pieces::value_type::bytes) bytes) {
   if (!pieces.empty()) {
-    Piece<Byte>& last = pieces.back();
+    auto& last = pieces.back();
     if (last.offset + last.bytes.size() == offset &&
         last.bytes.data() + last.bytes.size() == bytes.data()) {
       last.bytes = {last.bytes.data(), last.bytes.size() + bytes.size()};
@@ -58,10 +58,15 @@ class Media {
   /// Null if there is none.
   StagingStore* staging_store() const { return staging_store_.get(); }
   std::optional<std::uint64_t> shutdown_count() const { return shutdown_count_; }
+  /// The first block whose place the file system has never written, or the end.
+  CacheBlock first_unwritten() const;
   ByteOffset place_of(CacheBlock block) const { return offset_of(data_start_ + number(block)); }
 
   Result<> read_journal(std::uint64_t position, std::span<std::byte> into) const;
-  Result<> write_journal(std::uint64_t position, std::span<const std::byte> from);
+  /// Where the record with that position goes: two pieces if it passes the end of the ring.
+  void append_to_ring(std::vector<WritePiece>& pieces, std::uint64_t position,
+                      std::span<const std::byte> record) const;
+  void count_metadata(std::uint64_t bytes) { metadata_bytes_written_ += bytes; }
   Result<> write_metadata(std::span<const WritePiece> pieces);
 
   /// The newer of the roots that are whole. `notes` hears of one that is not.
@@ -75,6 +80,9 @@ class Media {
 
   /// Writes every superblock that is not as it should be.
   Result<> write_superblocks();
+  /// Gives the superblocks the present version. The journal must be empty, and both superblocks
+  /// whole.
+  Result<> upgrade();
 
   std::uint64_t metadata_bytes_written() const { return metadata_bytes_written_; }
 
@@ -82,6 +90,7 @@ class Media {
   std::shared_ptr<Device> data_, metadata_;
   std::shared_ptr<StagingStore> staging_store_;
   std::optional<std::uint64_t> shutdown_count_;
+  std::function<std::uint64_t(std::uint64_t)> find_unwritten_;
   Layout layout_;
   std::uint64_t data_start_;
   AlignedBuffer root_buffer_;

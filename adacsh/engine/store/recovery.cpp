@@ -24,36 +24,28 @@ Result<std::optional<StagingArea>> open_staging_area(const Media& media, const R
   return ADACSH_TRY(std::move(area));
 }
 
-/// The changes of `staging` that the records of `replay` lack.
-Result<std::vector<Change>> read_staged(const StagingArea& staging, const Replay& replay,
-                                        const Layout& layout) {
+/// The changes of `staging` since its last commit.
+Result<std::vector<StagedChange>> read_staged(const StagingArea& staging, const Replay& replay,
+                                              const Layout& layout) {
   if (!replay.committed || *replay.committed > staging.last()) {
     return fail(EBADMSG, "the journal is not as the killed process left it");
   }
-  std::vector<Change> changes;
-  std::set<PayloadBuffer> buffers;
-  for (Ticket ticket = *replay.committed + 1; ticket <= staging.last(); ticket = ticket + 1) {
+  std::vector<StagedChange> changes;
+  std::set<StagingBuffer> buffers;
+  for (Ticket ticket = staging.committed().ticket + 1; ticket <= staging.last();
+       ticket = ticket + 1) {
     const std::optional<StagedChange> staged = staging.change_at(ticket);
     if (!staged) return fail(EBADMSG, "a change in its staging area is damaged");
     const Entry& entry = staged->change.entry;
-    if (staged->change.source == Source::payload &&
+    if (staged->buffer != no_buffer &&
         (!buffers.insert(staged->buffer).second ||
          data_checksum(layout, entry.origin_block, staging.bytes_of(staged->buffer)) !=
              entry.checksum)) {
       return fail(EBADMSG, "a block in its staging area is damaged");
     }
-    changes.push_back(staged->change);
+    changes.push_back(*staged);
   }
   return changes;
-}
-
-/// A committed payload may not be copied over bytes that a staged change has put in their place.
-void skip_overwritten_payloads(Replay& replay, std::span<const Change> staged) {
-  std::set<CacheBlock> overwritten;
-  for (const Change& change : staged) {
-    if (change.source == Source::in_place) overwritten.insert(change.block);
-  }
-  std::erase_if(replay.payloads, [&](auto payload) { return overwritten.contains(payload.block); });
 }
 
 /// Gives `root` the boot in which the new area is to be found.
@@ -68,6 +60,18 @@ Result<StagingArea> create_lasting_area(StagingStore& store, const Layout& layou
   if (area) root.staging_boot = boot;
   if (!area) area.error().text += "; make room there or set ADACSH_STAGING_DIR, and start again";
   return area;
+}
+
+/// Real writes, so that a file system has nothing to record of its own at a commit. A large cache
+/// gets only its first places written, or formatting it would take minutes.
+Result<> write_through_holes(const Media& media) {
+  const Layout& layout = media.layout();
+  ADACSH_TRY(media.data().Device::zero(offset_of(layout.journal_start()),
+                                       layout.journal_blocks * block_bytes, {}));
+  const CacheBlock first = media.first_unwritten();
+  const std::uint64_t end = std::min(layout.data_blocks(), gib / block_bytes);
+  return media.data().Device::zero(media.place_of(first),
+                                   (end - std::min(end, number(first))) * block_bytes, {});
 }
 
 }  // namespace
@@ -105,16 +109,55 @@ Result<Recovery> Recovery::begin(Media& media) {
   if (std::ranges::none_of(root.volumes, &VolumeRecord::may_be_dirty))
     recovery.staging_lost.reset();
 
-  recovery.changes = replay.changes;
-  if (recovery.staged.empty()) return recovery;
-  skip_overwritten_payloads(replay, recovery.staged);
-  recovery.changes.insert(recovery.changes.end(), recovery.staged.begin(), recovery.staged.end());
-  keep_last_by_block(recovery.changes);
+  // A committed payload may not be copied over bytes that a later change has put in their place.
+  for (const StagedChange& staged : recovery.uncommitted()) {
+    if (staged.change.source == Source::in_place) replay.payloads.erase(staged.change.block);
+  }
   return recovery;
 }
 
-void Recovery::scan(const Media& media, const PageVisitor& visit, const ProgressSink& progress) {
-  faults = scan_table(media, changes, visit, progress);
+std::span<const StagedChange> Recovery::uncommitted() const {
+  return std::span(staged).last(staging ? staging->last() - replay.committed.value() : 0);
+}
+
+std::unordered_set<CacheBlock> Recovery::blocks_not_in_place() const {
+  std::unordered_set<CacheBlock> blocks;
+  for (const auto& [block, position] : replay.payloads) blocks.insert(block);
+  for (const StagedChange& each : staged) {
+    if (each.buffer != no_buffer) blocks.insert(each.change.block);
+  }
+  return blocks;
+}
+
+void Recovery::scan(const Media& media, const EntryVisitor& visit, const ProgressSink& progress) {
+  const Layout& layout = media.layout();
+  const std::span waiting = uncommitted();
+  std::vector<std::vector<std::uint32_t>> waiting_by_visit(replay.changes.size());
+  for (std::uint32_t n = 0; n < waiting.size(); ++n)
+    waiting_by_visit[number(waiting[n].change.block) / blocks_per_visit].push_back(n);
+  std::uint64_t pages = root.used_pages;
+  for (std::size_t n = 0; n < replay.changes.size(); ++n) {
+    if (!replay.changes[n].empty() || !waiting_by_visit[n].empty())
+      pages = std::max(pages, (n + 1) * blocks_per_visit / entries_per_page);
+  }
+
+  PageSet& changed = changed_pages.emplace(layout);
+  replaced.resize(waiting.size());
+  const auto apply_and_visit = [&](CacheBlock first, std::span<Entry> entries) {
+    const std::size_t index = number(first) / blocks_per_visit;
+    for (const Change& change : std::exchange(replay.changes[index], {})) {
+      entries[number(change.block) - number(first)] = change.entry;
+      changed.add(page_of(change.block));
+    }
+    for (const std::uint32_t n : waiting_by_visit[index]) {
+      const Change& change = waiting[n].change;
+      replaced[n] = std::exchange(entries[number(change.block) - number(first)], change.entry);
+    }
+    visit(first, entries);
+  };
+  faults = scan_table(media, std::min(pages, layout.table_pages()), root.used_pages,
+                      apply_and_visit, progress);
+  for (const CacheBlock block : conflicting) changed.add(page_of(block));
   if (!faults.repairs.empty()) {
     notes.push_back(
         fmt::format("one copy of {} table pages is old, torn or damaged", faults.repairs.size()));
@@ -127,42 +170,87 @@ void Recovery::scan(const Media& media, const PageVisitor& visit, const Progress
   }
 }
 
-Result<std::unique_ptr<Journal>> Recovery::finish(Media& media, const Root& volumes) {
+/// A kill may have come between a record and the blocks that were to be written with it.
+Result<> Recovery::place_staged_blocks(Media& media) const {
+  std::vector<WritePiece> writes;
+  for (const StagedChange& each : std::span(staged).first(staged.size() - uncommitted().size())) {
+    if (each.buffer != no_buffer && each.change.source == Source::in_place)
+      append_piece(writes, media.place_of(each.change.block),
+                   staging.value().bytes_of(each.buffer));
+  }
+  if (writes.empty()) return {};
+  ADACSH_TRY(media.data().write_batch(writes));
+  return media.data().flush();
+}
+
+Result<std::unique_ptr<Journal>> Recovery::finish(Media& media, const Root& volumes,
+                                                  const EntrySource& entries) {
   ADACSH_TRY(media.write_superblocks());
   ADACSH_TRY(repair_table(media, faults));
+  ADACSH_TRY(place_staged_blocks(media));
   ADACSH_TRY(redo_payloads(media, replay));
-  if (!staged.empty()) {
-    // Staged payloads may overwrite dirty blocks, so they go through the journal like any other.
-    staging->set_committed({*replay.committed, replay.end_position});
-    Journal resumed(media, root, *std::move(staging), replay.changes);
-    ADACSH_TRY(resumed.settle());
-    root = resumed.root();
-    replay = {.end_position = root.journal_position};
-  }
-  for (const CacheBlock block : conflicting) replay.changes.push_back({.block = block});
-  if (!conflicting.empty()) keep_last_by_block(replay.changes);
-  ADACSH_TRY(TableWriter(media).update(replay.changes, replay.end_position));
+  const auto take_volumes = [&](Root& changed) {
+    changed.volumes = std::vector(volumes.volumes);
+    changed.next_tag = volumes.next_tag;
+  };
 
+  if (staging) {
+    staging->set_committed({replay.committed.value(), replay.end.position,
+                            static_cast<std::uint32_t>(replay.end.tail.size())});
+    root.staging_boot = ADACSH_TRY(media.staging_store()->boot_id());
+    auto resumed = std::make_unique<Journal>(
+        media, Journal::Start{root, replay.end, changed_pages.value(), replaced},
+        *std::move(staging), entries);
+    ADACSH_TRY(resumed->catch_up());
+    if (damage.empty()) {
+      // After a kill the journal goes on, which spares the start a checkpoint.
+      ADACSH_TRY(resumed->change_root(take_volumes));
+      return resumed;
+    }
+    ADACSH_TRY(resumed->settle());
+    root = resumed->root();
+    replay = read_journal(media, root, nullptr);
+  } else {
+    root.used_pages = ADACSH_TRY(
+        TableWriter(media, entries)
+            .write(changed_pages.value(), root.used_pages, replay.end.position + root.generation));
+  }
+  take_volumes(root);
+  return begin_new_journal(media, entries);
+}
+
+/// The tables hold all that the old journal did.
+Result<std::unique_ptr<Journal>> Recovery::begin_new_journal(Media& media,
+                                                             const EntrySource& entries) {
   const std::uint64_t old_nonce = std::exchange(root.journal_nonce, random_token());
-  root.journal_position = replay.end_position;
-  root.next_tag = volumes.next_tag;
-  root.volumes = volumes.volumes;
-  root.running = true;
+  root.journal_position = replay.end.position;
+  root.running = replay.has_whole_tail;  // Until it has a tail, the journal may not be read.
   root.staging_boot = 0;  // A later write of the root has the boot, before any block is dirty.
   root.shutdown_count = media.shutdown_count();
   ADACSH_TRY(media.write_root(root));
   media.remove_staging_area(old_nonce);
-
-  if (StagingStore* const store = media.staging_store()) {
-    Result<StagingArea> area = create_lasting_area(*store, media.layout(), root);
-    if (area) return std::make_unique<Journal>(media, root, *std::move(area));
-    media.remove_staging_area(root.journal_nonce);
-    staging_refused = area.error();
+  JournalEnd end{root.journal_position, {}, replay.end.next_slot, root.journal_position};
+  if (!std::exchange(root.running, true)) {
+    ADACSH_TRY(write_first_tail(media));
+    ADACSH_TRY(media.upgrade());
+    ADACSH_TRY(media.write_root(root));
+    end.next_slot = Copy::b;
   }
-  return std::make_unique<Journal>(
-      media, root,
-      ADACSH_TRY(
-          StagingArea::create(nullptr, media.layout(), root.journal_nonce, root.journal_position)));
+
+  std::optional<StagingArea> area;
+  if (StagingStore* const store = media.staging_store()) {
+    if (Result<StagingArea> lasting = create_lasting_area(*store, media.layout(), root)) {
+      area = *std::move(lasting);
+    } else {
+      media.remove_staging_area(root.journal_nonce);
+      staging_refused = lasting.error();
+    }
+  }
+  if (!area)
+    area =
+        ADACSH_TRY(StagingArea::create(nullptr, media.layout(), root.journal_nonce, end.position));
+  return std::make_unique<Journal>(media, Journal::Start{root, end, PageSet(media.layout())},
+                                   *std::move(area), entries);
 }
 
 void remove_staging_area_of(const CacheDevices& devices) {
@@ -200,12 +288,10 @@ Result<> write_empty_cache(const CacheDevices& devices, const Layout& layout,
   Media media(devices, layout);
   ADACSH_TRY(erase_superblocks(media.data()));
   if (devices.metadata) ADACSH_TRY(erase_superblocks(media.metadata()));
-  // Real writes, so that a file system has nothing to record of its own at a commit.
-  ADACSH_TRY(media.data().Device::zero(offset_of(layout.journal_start()),
-                                       layout.journal_blocks * block_bytes, {}));
-  ADACSH_TRY(media.data().flush());
+  ADACSH_TRY(write_through_holes(media));
+  ADACSH_TRY(write_first_tail(media));
   ADACSH_TRY(clear_table(media, progress));
-  Root root;
+  Root root{.used_pages = 0};
   ADACSH_TRY(media.write_root(root));
   return media.write_superblocks();
 }

@@ -3,22 +3,22 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
-#include "adacsh/engine/store/media.hpp"
-#include "adacsh/engine/store/staging_area.hpp"
+#include "adacsh/engine/store/record_writer.hpp"
+#include "adacsh/engine/store/table.hpp"
 
 namespace adacsh::engine {
 
 /// What the journal adds to the tables.
 struct Replay {
-  struct Payload {
-    CacheBlock block;
-    std::uint64_t position;  ///< In the journal.
-  };
-  std::vector<Change> changes;    ///< The last of each block, ordered by block.
-  std::vector<Payload> payloads;  ///< The payloads of `changes`, in their order.
-  std::uint64_t end_position = 0;
+  /// By the visit of `scan_table` that has their blocks, and then in their order.
+  std::vector<std::vector<Change>> changes;
+  /// The positions of the payloads that are the last change of their blocks.
+  std::unordered_map<CacheBlock, std::uint64_t> payloads;
+  JournalEnd end;
+  bool has_whole_tail = false;  ///< A tail slot holds a record, of whichever journal.
   /// Says why committed records are missing from the end, if they are.
   std::optional<std::string> damage;
   /// How far the records reach in the staging area, if one was given and belongs to them.

@@ -13,7 +13,7 @@ namespace adacsh::engine {
 namespace {
 
 constexpr std::uint64_t staging_magic = 0x5453'4853'4341'4441;  // "ADACSHST"
-constexpr std::uint32_t staging_version = 1;
+constexpr std::uint32_t staging_version = 2;
 constexpr std::size_t last_word_at = 16;
 constexpr std::size_t commit_word_at = 24;
 constexpr std::size_t commit_slots_at = 32;
@@ -82,7 +82,7 @@ Result<StagingArea> StagingArea::open(StagingStore& store, const Layout& layout,
   const std::string name = name_for(layout, nonce);
   StagingArea area(ADACSH_TRY(store.open(name, bytes_for(layout))), layout, nonce);
   if (area.load_header()) return area;
-  return fail(EBADMSG, "the header of " + name + " is damaged, or from a later adacsh");
+  return fail(EBADMSG, "the header of " + name + " is damaged, or from another adacsh");
 }
 
 bool StagingArea::load_header() {
@@ -95,7 +95,8 @@ bool StagingArea::load_header() {
   }
   commit_turn_ = *turn;
   Decoder slot(commit_slot(*turn));
-  committed_ = {Ticket{slot.take<std::uint64_t>()}, slot.take<std::uint64_t>()};
+  committed_ = {Ticket{slot.take<std::uint64_t>()}, slot.take<std::uint64_t>(),
+                slot.take<std::uint32_t>()};
   const std::uint32_t waiting = *last - static_cast<std::uint32_t>(committed_.ticket);
   last_ = committed_.ticket + waiting;
   return waiting <= capacity_;
@@ -123,7 +124,7 @@ std::span<std::byte> StagingArea::commit_slot(std::uint32_t turn) const {
   return memory_.bytes.subspan(commit_slots_at + turn % 2 * slot_bytes, slot_bytes);
 }
 
-std::span<std::byte> StagingArea::bytes_of(PayloadBuffer buffer) const {
+std::span<std::byte> StagingArea::bytes_of(StagingBuffer buffer) const {
   return blocks_of(memory_.bytes, first_buffer_block(capacity_) + std::to_underlying(buffer));
 }
 
@@ -132,9 +133,10 @@ void StagingArea::append(const StagedChange& staged) {
   const auto slot = slot_of(last_);
   Encoder out(slot);
   put_change(out, staged.change);
-  out.put(std::uint32_t{std::to_underlying(staged.buffer)});
+  out.put(std::to_underlying(staged.buffer));
+  out.put(std::uint16_t{staged.continues});
   seal_slot(slot, nonce_ ^ std::to_underlying(last_));
-  store_word(last_word_at, static_cast<std::uint32_t>(last_));
+  if (!staged.continues) store_word(last_word_at, static_cast<std::uint32_t>(last_));
 }
 
 void StagingArea::set_committed(Committed committed) {
@@ -144,6 +146,7 @@ void StagingArea::set_committed(Committed committed) {
   Encoder out(slot);
   out.put(std::to_underlying(committed.ticket));
   out.put(committed.position);
+  out.put(committed.tail_changes);
   seal_slot(slot, ~nonce_ ^ commit_turn_);
   store_word(commit_word_at, commit_turn_);
 }
@@ -152,12 +155,12 @@ std::optional<StagedChange> StagingArea::change_at(Ticket ticket) const {
   const auto slot = slot_of(ticket);
   Decoder in(slot);
   const std::optional<Change> change = take_change(in, layout_);
-  const auto buffer = in.take<std::uint32_t>();
-  if (!is_sealed_slot(slot, nonce_ ^ std::to_underlying(ticket)) || !change ||
-      buffer >= layout_.record_blocks) {
-    return std::nullopt;
-  }
-  return StagedChange{*change, static_cast<PayloadBuffer>(buffer)};
+  const StagingBuffer buffer{in.take<std::uint16_t>()};
+  if (!is_sealed_slot(slot, nonce_ ^ std::to_underlying(ticket)) || !change) return std::nullopt;
+  const bool sane = buffer == no_buffer ? change->source != Source::payload
+                                        : std::to_underlying(buffer) < layout_.record_blocks;
+  if (!sane) return std::nullopt;
+  return StagedChange{*change, buffer, in.take<std::uint16_t>() != 0};
 }
 
 }  // namespace adacsh::engine

@@ -18,23 +18,30 @@ constexpr std::uint64_t operator-(Ticket later, Ticket earlier) {
   return std::to_underlying(later) - std::to_underlying(earlier);
 }
 
-/// A block of the staging area, which holds a payload until that is in its place.
-enum class PayloadBuffer : std::uint16_t {};
+/// A block of the staging area, which holds a dirty block's bytes until they are in their place.
+enum class StagingBuffer : std::uint16_t {};
+inline constexpr StagingBuffer no_buffer{0xffff};
 
 struct StagedChange {
   Change change;
-  PayloadBuffer buffer{};  ///< If the change has a payload.
+  /// Holds a payload, or bytes that the commit is to write in place.
+  StagingBuffer buffer = no_buffer;
+  /// The next change belongs to this one: a crash keeps both or neither.
+  bool continues = false;
 };
 
-/// The changes that wait for their commit, and the payloads that wait for their places; see
+/// The changes that wait for their commit, and the blocks that wait for their places; see
 /// docs/disk-format.md. Each call that changes the area takes effect with one last store, so the
-/// area is consistent wherever the process dies. One thread at a time may change it.
+/// area is consistent wherever the process dies. One thread at a time may append, and one set what
+/// is committed.
 class StagingArea {
  public:
-  /// The changes up to `ticket` are in the records before the journal's `position`.
+  /// The changes up to `ticket` are in the records before the journal's `position`, and in the
+  /// first `tail_changes` after that.
   struct Committed {
     Ticket ticket{};
     std::uint64_t position = 0;
+    std::uint32_t tail_changes = 0;
   };
 
   /// The area that belongs to the records with that nonce.
@@ -44,7 +51,7 @@ class StagingArea {
   /// An empty area in `store`, or with none in memory that ends with the process.
   static Result<StagingArea> create(StagingStore* store, const Layout& layout, std::uint64_t nonce,
                                     std::uint64_t position);
-  /// The area that an earlier process left. Its changes and payloads are yet to be checked.
+  /// The area that an earlier process left. Its changes and buffers are yet to be checked.
   static Result<StagingArea> open(StagingStore& store, const Layout& layout, std::uint64_t nonce);
 
   bool outlives_process() const { return outlives_process_; }
@@ -60,7 +67,7 @@ class StagingArea {
 
   /// A change that waits, or none if it is damaged. Another thread may append meanwhile.
   std::optional<StagedChange> change_at(Ticket ticket) const;
-  std::span<std::byte> bytes_of(PayloadBuffer buffer) const;
+  std::span<std::byte> bytes_of(StagingBuffer buffer) const;
 
  private:
   StagingArea(StagingStore::Memory memory, const Layout& layout, std::uint64_t nonce);

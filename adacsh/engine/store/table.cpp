@@ -14,7 +14,12 @@ namespace {
 constexpr std::uint64_t pages_at_once = 1024;
 constexpr std::size_t page_generation_at = entries_per_page * entry_bytes;
 
-std::uint64_t page_of(const Change& change) { return number(change.block) / entries_per_page; }
+/// Bounds how long a checkpoint keeps requests from the line table.
+constexpr std::uint64_t pages_filled_at_once = 8;
+
+std::uint64_t entries_in(const Layout& layout, std::uint64_t page, std::uint64_t pages) {
+  return std::min(pages * entries_per_page, layout.data_blocks() - page * entries_per_page);
+}
 
 ByteOffset page_place(const Media& media, Copy copy, std::uint64_t page) {
   return offset_of(media.layout().table_start(copy) + page);
@@ -36,19 +41,10 @@ void seal_page(const Media& media, std::uint64_t page, std::uint64_t generation,
 
 /// A page that cannot be read comes as zeroes, and so as damaged.
 void read_pages(const Media& media, Copy copy, std::uint64_t first, std::span<std::byte> into) {
-  if (media.metadata().read(page_place(media, copy, first), into)) return;
+  if (into.empty() || media.metadata().read(page_place(media, copy, first), into)) return;
   for (std::uint64_t n = 0; n < into.size() / block_bytes; ++n) {
     const auto bytes = blocks_of(into, n);
     if (!media.metadata().read(page_place(media, copy, first + n), bytes)) clear_bytes(bytes);
-  }
-}
-
-/// Applies the leading changes that concern `page`, and takes them off.
-void apply_to_page(std::span<const Change>& changes, std::uint64_t page,
-                   std::span<std::byte> bytes) {
-  for (; !changes.empty() && page_of(changes[0]) == page; changes = changes.subspan(1)) {
-    Encoder out(bytes.subspan(number(changes[0].block) % entries_per_page * entry_bytes));
-    put_entry(out, changes[0].entry);
   }
 }
 
@@ -69,28 +65,28 @@ std::span<std::byte> better_copy(const Media& media, std::uint64_t page, std::sp
 
 }  // namespace
 
-TableFaults scan_table(const Media& media, std::span<const Change> changes,
-                       const PageVisitor& visit, const ProgressSink& progress) {
-  const std::uint64_t pages = media.layout().table_pages();
-  const AlignedBuffer a(std::min(pages, pages_at_once) * block_bytes);
+TableFaults scan_table(const Media& media, std::uint64_t pages, std::uint64_t used_pages,
+                       const EntryVisitor& visit, const ProgressSink& progress) {
+  const AlignedBuffer a(std::min(media.layout().table_pages(), pages_at_once) * block_bytes);
   const AlignedBuffer b(a.bytes().size());
   TableFaults faults;
-  std::array<Entry, entries_per_page> entries;
+  std::vector<Entry> entries;
+  entries.reserve(std::min(blocks_per_visit, media.layout().data_blocks()));
   for (std::uint64_t first = 0; first < pages; first += pages_at_once) {
     const std::uint64_t count = std::min(pages - first, pages_at_once);
-    read_pages(media, Copy::a, first, blocks_of(a.bytes(), 0, count));
-    read_pages(media, Copy::b, first, blocks_of(b.bytes(), 0, count));
+    const std::uint64_t stored = std::min(used_pages - std::min(used_pages, first), count);
+    read_pages(media, Copy::a, first, blocks_of(a.bytes(), 0, stored));
+    read_pages(media, Copy::b, first, blocks_of(b.bytes(), 0, stored));
     for (std::uint64_t n = 0; n < count; ++n) {
       const std::uint64_t page = first + n;
-      const auto bytes =
-          better_copy(media, page, blocks_of(a.bytes(), n), blocks_of(b.bytes(), n), faults);
-      apply_to_page(changes, page, bytes);
-      const std::uint64_t block = page * entries_per_page;
-      const auto used = std::span(entries).first(
-          std::min(entries_per_page, media.layout().data_blocks() - block));
-      Decoder in(bytes);
-      for (Entry& entry : used) entry = take_entry(in);
-      visit(CacheBlock{block}, used);
+      Decoder in(n < stored ? better_copy(media, page, blocks_of(a.bytes(), n),
+                                          blocks_of(b.bytes(), n), faults)
+                            : std::span<std::byte>());
+      for (std::uint64_t left = entries_in(media.layout(), page, 1); left > 0; --left)
+        entries.push_back(take_entry(in));
+      if (entries.size() < blocks_per_visit && page + 1 < pages) continue;
+      visit(CacheBlock{round_down(page * entries_per_page, blocks_per_visit)}, entries);
+      entries.clear();
     }
     progress((first + count) * 2 * block_bytes, pages * 2 * block_bytes);
   }
@@ -120,29 +116,33 @@ std::uint64_t TableWriter::memory_bytes(const Layout& layout) {
   return std::min(layout.table_pages(), pages_at_once) * block_bytes;
 }
 
-TableWriter::TableWriter(Media& media) : media_(media), buffer_(memory_bytes(media.layout())) {
+TableWriter::TableWriter(Media& media, EntrySource fill)
+    : media_(media),
+      fill_(std::move(fill)),
+      buffer_(memory_bytes(media.layout())),
+      entries_(pages_filled_at_once * entries_per_page) {
   const std::size_t pages = buffer_.bytes().size() / block_bytes;
   pages_.reserve(pages);
-  reads_.reserve(pages);
   writes_.reserve(pages);
 }
 
-Result<> TableWriter::read_pages_to_change() {
-  reads_.clear();
-  for (std::size_t n = 0; n < pages_.size(); ++n) {
-    append_piece(reads_, page_place(media_, Copy::a, pages_[n]), blocks_of(buffer_.bytes(), n));
-  }
-  if (!media_.metadata().read_batch(reads_)) clear_bytes(buffer_.bytes());
-
-  for (std::size_t n = 0; n < pages_.size(); ++n) {
-    const auto bytes = blocks_of(buffer_.bytes(), n);
-    const auto good_in = [&](Copy copy) {
-      read_pages(media_, copy, pages_[n], bytes);
-      return is_good_page(media_, pages_[n], bytes);
-    };
-    if (is_good_page(media_, pages_[n], bytes) || good_in(Copy::b) || good_in(Copy::a)) continue;
-    return fail(EBADMSG, fmt::format("both copies of table page {} of {} are damaged or unreadable",
-                                     pages_[n], media_.metadata().name()));
+Result<> TableWriter::encode_pages(std::uint64_t generation) {
+  for (std::size_t n = 0; n < pages_.size();) {
+    std::size_t run = 1;
+    while (run < pages_filled_at_once && n + run < pages_.size() &&
+           pages_[n + run] == pages_[n] + run)
+      ++run;
+    auto entries = std::span(entries_).first(entries_in(media_.layout(), pages_[n], run));
+    if (!fill_(CacheBlock{pages_[n] * entries_per_page}, entries)) return fail(EIO, "it is broken");
+    for (; run > 0; --run, ++n) {
+      const auto bytes = blocks_of(buffer_.bytes(), n);
+      const auto own = entries.first(std::min<std::size_t>(entries.size(), entries_per_page));
+      entries = entries.subspan(own.size());
+      Encoder out(bytes);
+      for (const Entry& entry : own) put_entry(out, entry);
+      clear_bytes(bytes.subspan(out.size()));
+      seal_page(media_, pages_[n], generation, bytes);
+    }
   }
   return {};
 }
@@ -150,34 +150,33 @@ Result<> TableWriter::read_pages_to_change() {
 Result<> TableWriter::write_pages(Copy copy) {
   writes_.clear();
   for (std::size_t n = 0; n < pages_.size(); ++n) {
-    append_piece<const std::byte>(writes_, page_place(media_, copy, pages_[n]),
-                                  blocks_of(buffer_.bytes(), n));
+    append_piece(writes_, page_place(media_, copy, pages_[n]), blocks_of(buffer_.bytes(), n));
   }
   return media_.write_metadata(writes_);
 }
 
-Result<> TableWriter::update(std::span<const Change> changes, std::uint64_t generation) {
-  if (changes.empty()) return {};
+Result<std::uint64_t> TableWriter::write(PageSet& changed, std::uint64_t used_pages,
+                                         std::uint64_t generation) {
+  if (changed.empty()) return used_pages;
+  auto& pages = changed.pages_;
+  // An unused page may hold what an unfinished checkpoint has left.
+  for (std::uint64_t page = used_pages; page < pages.size(); ++page) {
+    if (!pages.test(page)) continue;
+    for (; used_pages <= page; ++used_pages) pages.set(used_pages);
+  }
   if (std::exchange(unflushed_, true)) ADACSH_TRY(flush_once(media_.metadata()));
-  while (!changes.empty()) {
+  for (auto page = pages.find_first(); page < pages.size();) {
     pages_.clear();
-    for (const Change& change : changes) {
-      if (!pages_.empty() && pages_.back() == page_of(change)) continue;
-      if (pages_.size() == pages_at_once) break;
-      pages_.push_back(page_of(change));
-    }
-    ADACSH_TRY(read_pages_to_change());
-    for (std::size_t n = 0; n < pages_.size(); ++n) {
-      apply_to_page(changes, pages_[n], blocks_of(buffer_.bytes(), n));
-      seal_page(media_, pages_[n], generation, blocks_of(buffer_.bytes(), n));
-    }
+    for (; page < pages.size() && pages_.size() < pages_at_once; page = pages.find_next(page))
+      pages_.push_back(page);
+    ADACSH_TRY(encode_pages(generation));
     ADACSH_TRY(write_pages(Copy::a));
     ADACSH_TRY(flush_once(media_.metadata()));
     ADACSH_TRY(write_pages(Copy::b));
   }
   ADACSH_TRY(flush_once(media_.metadata()));
   unflushed_ = false;
-  return {};
+  return used_pages;
 }
 
 Result<> clear_table(Media& media, const ProgressSink& progress) {

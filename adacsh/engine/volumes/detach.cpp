@@ -47,9 +47,6 @@ Result<std::uint64_t> drain_all(Cache& cache, std::span<CachedVolume* const> vol
 /// Drops a volume and its lines, even if the journal is broken. It is not active.
 Result<> forget(CachedVolume& volume) {
   Cache& cache = volume.cache();
-  // No payload may be on its way to a block that is about to be reused.
-  std::ignore = cache.journal().commit(cache.journal().last());
-  std::ignore = cache.journal().place_payloads();
   volume.renew_tags(Drop::all);
   volume.edit_record([](VolumeRecord& record) { record.may_be_dirty = false; });
   Result<> saved = cache.save_volumes();

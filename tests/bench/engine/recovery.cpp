@@ -17,17 +17,19 @@ double resident_bytes() {
 void fill_table(const std::shared_ptr<Device>& cache, std::uint64_t origin_blocks) {
   const auto media = need(engine::Media::open({cache}));
   std::vector<std::string> notes;
-  const engine::Tag tag = need(media->read_root(notes)).volumes.at(0).clean_tag;
-  std::vector<engine::Change> changes;
-  for (std::uint64_t n = 0; n < media->layout().lines; ++n) {
-    changes.push_back({engine::CacheBlock{n},
-                       {.origin_block = n * 2'654'435'761 % origin_blocks,
-                        .tag = tag,
-                        .kind = engine::EntryKind::clean}});
-    if (changes.size() < 100'000 && n + 1 < media->layout().lines) continue;
-    need(engine::TableWriter(*media).update(changes, 0));
-    changes.clear();
-  }
+  engine::Root root = need(media->read_root(notes));
+  const auto fill = [&](engine::CacheBlock first, std::span<engine::Entry> entries) {
+    for (std::uint64_t n = number(first); engine::Entry& entry : entries) {
+      entry = {.origin_block = n++ * 2'654'435'761 % origin_blocks,
+               .tag = root.volumes.at(0).clean_tag,
+               .kind = engine::EntryKind::clean};
+    }
+    return true;
+  };
+  engine::PageSet pages(media->layout());
+  pages.add(media->layout().table_pages() - 1);
+  root.used_pages = need(engine::TableWriter(*media, fill).write(pages, 0, 0));
+  need(media->write_root(root));
 }
 
 }  // namespace

@@ -8,9 +8,9 @@ TEST_CASE("write-back is sorted and merged, with one flush, and reports its prog
   EngineRig rig("mode=wb");
   std::vector<Progress> reports;
   rig.host.on_progress = [&](const Progress& progress) { reports.push_back(progress); };
+  for (const int at : {52, 3, 50, 1, 51, 2, 9}) rig.write(at, 1, 1);
   rig.open();
   CHECK(reports.at(0).job == "recovering");
-  for (const int at : {52, 3, 50, 1, 51, 2, 9}) rig.write(at, 1, 1);
   rig.origin->take_log();
   CHECK(must(rig.engine->drain()).starts_with("28 KiB"));
   const auto log = rig.origin->take_log();
@@ -99,7 +99,7 @@ TEST_CASE("the watermarks hold within the lines that a class can get") {
     rig.write(block_number, 1, 1);
     rig.pass(0s);
     REQUIRE(rig.dirty() < room / 2);
-    REQUIRE(rig.dirty() >= room / 4);
+    REQUIRE(rig.dirty() >= (room - lines / 32) / 4);  // A full cache keeps spare lines.
   }
   CHECK(rig.bypasses(Bypass::no_room) == 0);
 }

@@ -5,7 +5,7 @@ namespace {
 
 using engine::Copy;
 
-TEST_CASE("a 4 KiB write and a flush are one write and one flush of the cache device") {
+TEST_CASE("a 4 KiB write and a flush are its block, a record and one flush of the cache device") {
   EngineRig rig("mode=wb");
   rig.write(0, 1, 1);
   rig.flush();
@@ -16,8 +16,8 @@ TEST_CASE("a 4 KiB write and a flush are one write and one flush of the cache de
     rig.flush();
     rig.flush();
     const auto log = rig.cache->take_log();
-    CHECK(count_of(log, Kind::write) == 1);
-    CHECK(count_of(log, Kind::flush) == 1);
+    REQUIRE(log.size() == 3);
+    CHECK((log[0].bytes == block && log[1].bytes == block && log[2].kind == Kind::flush));
   }
   CHECK(rig.origin->take_log().empty());
   rig.cut_power();
@@ -35,7 +35,7 @@ TEST_CASE("unflushed data is committed after autocommit_blocks or autocommit_tim
     return rig.reads(0, blocks, 1);
   };
   for (const bool enough : {false, true}) {
-    EngineRig by_blocks("mode=wb,autocommit_blocks=3");
+    EngineRig by_blocks("mode=wb,autocommit_blocks=3", 4 * mib);
     CHECK(survives(by_blocks, enough ? 3 : 2, 0ms) == enough);
     EngineRig by_time("mode=wb,autocommit_time=50");
     CHECK(survives(by_time, 1, enough ? 50ms : 49ms) == enough);
@@ -70,14 +70,16 @@ TEST_CASE("a dirty entry that a kill has left without its data is an error") {
   CHECK(must_fail(rig.try_read(5)).code == EIO);  // A kill loses no write, so that is damage.
 }
 
-TEST_CASE("a dirty entry that a power cut has left without its data is not believed") {
+TEST_CASE("a last record that a power cut has left without some of its data is not believed") {
   EngineRig rig("mode=wb");
   rig.write(0, 16, 1);
   rig.flush();
-  rig.cache->overwrite((rig.layout().data_start() + 5) * block, filled(block, 0));
+  rig.write(8, 16, 2);
+  rig.flush();
+  rig.cache->overwrite((rig.layout().data_start() + 21) * block, filled(block, 0));
   rig.cut_power();
   rig.open();
-  CHECK((rig.reads(0, 5, 1) && rig.reads(5, 1, 0) && rig.reads(6, 10, 1)));
+  CHECK((rig.reads(0, 16, 1) && rig.reads(16, 8, 0)));
 }
 
 TEST_CASE("the cache is warm after a stop, and nearly so after a kill on a read-mostly load") {
@@ -164,7 +166,7 @@ TEST_CASE("one damaged copy of a superblock, root or table page is repaired from
 TEST_CASE("damaged metadata is an error that names it, unless only clean lines were lost") {
   for (const bool dirty : {false, true}) {
     EngineRig rig(dirty ? "mode=wb" : "mode=wt");
-    rig.write(0, 20, 1);
+    rig.write(0, 200, 1);  // A tail slot cannot hold so many changes.
     rig.flush();
     const engine::Layout layout = rig.layout();
     const char* named = "table pages";

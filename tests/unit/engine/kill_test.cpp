@@ -129,6 +129,7 @@ TEST_CASE("a cache with no dirty data needs no staging area after a kill") {
 TEST_CASE(
     "without a staging area each write is committed before its answer, and the start says so") {
   EngineRig rig("mode=wb");
+  rig.stop(DirtyData::keep);
   rig.staging->full = true;
   rig.open();
   CHECK(rig.told(EngineEventKind::limited, "the staging store is full"));

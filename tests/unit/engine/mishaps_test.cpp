@@ -63,8 +63,9 @@ TEST_CASE("a damaged journal does not bring back data that was dirty before a dr
 }
 
 TEST_CASE("a block that a write takes back from the cleaner survives the loss of its placing") {
-  EngineRig rig("mode=wb");
-  rig.write(0, 1, 1);
+  EngineRig rig("mode=wb", mib, 8 * kib);
+  rig.write(0, 1, 4);
+  rig.write(0, 1, 1);  // Half a line cannot move, so this is a payload.
   rig.flush();
   std::latch sent(1), may_retire(1), committing(1), may_commit(1);
   std::atomic<int> origin_flushes = 0, cache_flushes = 0;
