@@ -5,7 +5,8 @@ add_executable(bench_hit hit/main.cpp hit/contenders.cpp)
 target_link_libraries(bench_hit PRIVATE adacsh_spaces benchmark::benchmark ${ROCKSDB})
 
 add_subdirectory(serve)
-add_executable(bench_engine engine/main.cpp engine/drain.cpp engine/recovery.cpp engine/requests.cpp)
+add_executable(bench_engine engine/main.cpp engine/cpu.cpp engine/drain.cpp engine/recovery.cpp
+               engine/requests.cpp engine/traffic.cpp)
 target_link_libraries(bench_engine PRIVATE adacsh_core)
 
 add_executable(bench_policy policy.cpp)

@@ -52,8 +52,19 @@ std::shared_ptr<Device> scratch_device(const std::filesystem::path& directory, s
 std::shared_ptr<Origin> scratch_origin(const std::filesystem::path& directory, std::uint64_t bytes,
                                        Blocks blocks);
 
+/// An origin with the bytes of `device`, whose mark a file in `directory` keeps.
+std::shared_ptr<Origin> origin_on(std::shared_ptr<Device> device,
+                                  const std::filesystem::path& directory);
+
+/// In write-back, and otherwise with the defaults.
 std::unique_ptr<Engine> open_engine(const std::shared_ptr<Device>& cache,
-                                    const std::shared_ptr<Origin>& origin);
+                                    const std::shared_ptr<Origin>& origin,
+                                    Cleaning cleaning = CleaningTuning{}.policy);
+
+void measure_cpu(const std::filesystem::path& directory);
+void measure_traffic(const std::filesystem::path& directory);
+/// Plays lines such as `W,100,8` from standard input: R or W, the first block and the count.
+void measure_trace(const std::filesystem::path& directory);
 
 void measure_requests(const std::filesystem::path& directory);
 void measure_drain(const std::filesystem::path& directory);

@@ -1,4 +1,4 @@
-// Usage: bench_engine DIRECTORY [requests|drain|recovery]
+// Usage: bench_engine DIRECTORY [requests|drain|recovery|cpu|traffic|trace]
 // Measures the block engine against the bare device, in files that it makes in DIRECTORY, and one
 // of 1 GiB in /dev/shm.
 
@@ -46,9 +46,19 @@ std::shared_ptr<Origin> scratch_origin(const std::filesystem::path& directory, s
   return origin;
 }
 
+std::shared_ptr<Origin> origin_on(std::shared_ptr<Device> device,
+                                  const std::filesystem::path& directory) {
+  const auto path = directory / "adacsh-bench-engine";
+  create_device(path, device->size_bytes(), Blocks::sparse);
+  auto origin = need(local_origin(std::move(device), path));
+  std::filesystem::remove(path);
+  return origin;
+}
+
 std::unique_ptr<Engine> open_engine(const std::shared_ptr<Device>& cache,
-                                    const std::shared_ptr<Origin>& origin) {
+                                    const std::shared_ptr<Origin>& origin, Cleaning cleaning) {
   EngineTuning tuning;
+  tuning.cleaning.policy = cleaning;
   tuning.mode = EngineMode::wb;
   return need(
       Engine::open(tuning, {}, {{"bench", origin}},
@@ -60,7 +70,8 @@ std::unique_ptr<Engine> open_engine(const std::shared_ptr<Device>& cache,
 int main(int argc, char** argv) try {
   using namespace adacsh::bench;
   if (argc < 2 || argc > 3) {
-    fmt::print(stderr, "usage: bench_engine DIRECTORY [requests|drain|recovery]\n");
+    fmt::print(stderr,
+               "usage: bench_engine DIRECTORY [requests|drain|recovery|cpu|traffic|trace]\n");
     return 2;
   }
   const auto wanted = [&](std::string_view part) { return argc == 2 || argv[2] == part; };
@@ -68,6 +79,9 @@ int main(int argc, char** argv) try {
   if (wanted("recovery")) measure_recovery(argv[1]);
   if (wanted("requests")) measure_requests(argv[1]);
   if (wanted("drain")) measure_drain(argv[1]);
+  if (wanted("cpu")) measure_cpu(argv[1]);
+  if (wanted("traffic")) measure_traffic(argv[1]);
+  if (argc == 3 && wanted("trace")) measure_trace(argv[1]);
   std::filesystem::remove_all(own_staging_directory());
   return 0;
 } catch (const std::exception& error) {

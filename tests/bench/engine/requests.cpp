@@ -37,36 +37,6 @@ void send_requests(const Target& target, Load load, int count, std::uint64_t see
   }
 }
 
-/// Sends a device the writes of a journal, with no engine and no checkpoints: each block with a
-/// header to the next place, and later in a batch to its own.
-class JournalPattern final : public Device {
- public:
-  explicit JournalPattern(Device& device) : device_(device) {
-    std::ranges::fill(record_.bytes(), std::byte{1});
-  }
-
-  std::string name() const override { return device_.name(); }
-  std::uint64_t size_bytes() const override { return device_.size_bytes(); }
-  std::uint32_t sector_bytes() const override { return device_.sector_bytes(); }
-  Result<> read(ByteOffset offset, std::span<std::byte> into) override {
-    return device_.read(offset, into);
-  }
-  Result<> flush() override { return device_.flush(); }
-
-  Result<> write(ByteOffset offset, std::span<const std::byte> /*from*/) override {
-    if (unplaced_.size() == 512) need(device_.write_batch(std::exchange(unplaced_, {})));
-    unplaced_.push_back({offset, record_.bytes().last(block)});
-    head_ = (head_ + 2 * block) % (32 * mib);
-    return device_.write(ByteOffset{cache_bytes + head_}, record_.bytes());
-  }
-
- private:
-  Device& device_;
-  const AlignedBuffer record_{2 * block};
-  std::vector<WritePiece> unplaced_;
-  std::uint64_t head_ = 0;
-};
-
 struct Turns {
   int rounds, depth, requests_a_thread;
 };
@@ -108,16 +78,12 @@ void measure_requests(const std::filesystem::path& directory) {
   engine->reset_counters();
   const Target cache_data{*device, cache_bytes - engine->statistics().value().lines * block};
   compare("4 KiB read hits, depth 1", cache_data, {*volume}, Load::read, {101, 1, 400}, 0.85);
-  compare("4 KiB read hits, depth 32", cache_data, {*volume}, Load::read, {11, 32, 400}, 0.7);
-  // The engine's background work runs on into the bare device's turns, so these are long. Each has
-  // two checkpoints.
+  compare("4 KiB read hits, depth 32", cache_data, {*volume}, Load::read, {11, 32, 400}, 0.9);
+  // The engine's background work runs on into the bare device's turns, so these are long.
   compare("4 KiB write and flush", {*device, cache_bytes}, {*volume}, Load::write_and_flush,
-          {11, 1, 4096}, 0.8);
+          {11, 1, 4096}, 0.9);
   compare("4 KiB write, no flush", {*device, cache_bytes}, {*volume}, Load::write, {11, 1, 16'384},
           1);
-  JournalPattern pattern(*device);
-  compare("  its writes with no engine", {*device, cache_bytes}, {pattern, cache_bytes},
-          Load::write_and_flush, {7, 1, 1024}, 0.8);
   const EngineStatistics statistics = engine->statistics().value();
   fmt::print("  {} of {} reads hit; {} flushes took {} commits and {} checkpoints\n",
              statistics.counters.reads.hits, statistics.counters.reads.total(),
