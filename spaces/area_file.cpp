@@ -43,9 +43,17 @@ Result<> AreaFile::set_size() const {
                                 place, std::generic_category().message(code), remedy));
 }
 
-Result<> AreaFile::back_in_memory(std::span<std::byte> mapping) const {
-  Result<> backed = back_with_memory(mapping, Paging::huge, Touch::write);
-  if (!backed && backed.error().code == EFAULT) return full();
+Result<> AreaFile::back_in_memory(std::span<std::byte> mapping, Backing* rest) const {
+  // Later pieces are backed when the descriptor is closed.
+  const auto back = [file = AreaFile{-1, bytes, place, remedy},
+                     piece = from_ordinary_memory(mapping, Paging::huge, Touch::write)](
+                        std::uint64_t offset, std::uint64_t count) -> Result<> {
+    Result<> backed = piece(offset, count);
+    if (!backed && backed.error().code == EFAULT) return file.full();
+    return backed;
+  };
+  Result<> backed = back_in_pieces(mapping, 0, back, rest);
+  if (!backed && backed.error().code == ENOSPC) return full();
   return backed;
 }
 

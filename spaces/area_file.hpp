@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "adacsh/base/result.hpp"
+#include "adacsh/cache/gradual_space.hpp"
 
 namespace adacsh::spaces {
 
@@ -20,7 +20,7 @@ struct AreaFile {
   /// Gives the file its size, if the file system has that much free, but takes no room yet.
   Result<> set_size() const;
   /// For a file on tmpfs: takes its room, as huge pages if it can, through its `mapping`.
-  Result<> back_in_memory(std::span<std::byte> mapping) const;
+  Result<> back_in_memory(std::span<std::byte> mapping, Backing* rest) const;
   /// The error for too little room, with need, have and remedy.
   std::unexpected<Error> full() const;
 };

@@ -80,12 +80,12 @@ Result<ipc::mapped_region> map_for_huge_pages(int fd, std::uint64_t bytes) {
 }  // namespace
 
 /// A POSIX shared memory object.
-NewArea allocate_dataspace(std::uint64_t unit_bytes) {
+NewArea allocate_dataspace(std::uint64_t unit_bytes, Backing* rest) {
   const ipc::shared_memory_object object = ADACSH_TRY(create_unnamed_object());
-  return allocate_dataspace_in(object.get_mapping_handle().handle, unit_bytes);
+  return allocate_dataspace_in(object.get_mapping_handle().handle, unit_bytes, rest);
 }
 
-NewArea allocate_dataspace_in(int fd, std::uint64_t unit_bytes) {
+NewArea allocate_dataspace_in(int fd, std::uint64_t unit_bytes, Backing* rest) {
   const std::uint64_t bytes = area_bytes(SpaceType::dataspace, unit_bytes);
   ADACSH_TRY(available_address_space(MappingKind::shared).require(bytes, "it"));
   const AreaFile file{fd, bytes, std::string(shared_memory_directory),
@@ -93,7 +93,7 @@ NewArea allocate_dataspace_in(int fd, std::uint64_t unit_bytes) {
   // The object's own `truncate` would take all the memory at once, and in small pages.
   ADACSH_TRY(file.set_size());
   ipc::mapped_region region = ADACSH_TRY(map_for_huge_pages(fd, bytes));
-  ADACSH_TRY(file.back_in_memory(Dataspace::bytes_of(region)));
+  ADACSH_TRY(file.back_in_memory(Dataspace::bytes_of(region), rest));
   return std::make_unique<Dataspace>(std::move(region));
 }
 

@@ -100,17 +100,23 @@ Result<PmemMap> map_hiperspace(const AreaFile& file, PmemMap::Sharing sharing) {
                           format_bytes(file.bytes), file.place, map.error().text));
 }
 
-Result<> back_hiperspace(const AreaFile& file, Medium medium, std::span<std::byte> mapping) {
+Result<> back_hiperspace(const AreaFile& file, Medium medium, std::span<std::byte> mapping,
+                         Backing* rest) {
   switch (medium) {
     case Medium::tmpfs:
-      return file.back_in_memory(mapping);
+      return file.back_in_memory(mapping, rest);
     case Medium::dax:
       advise(mapping, Paging::huge);
-      return populate(mapping, Touch::write);
+      return back_in_pieces(
+          mapping, 0,
+          [=](std::uint64_t offset, std::uint64_t bytes) {
+            return populate(mapping.subspan(offset, bytes), Touch::write);
+          },
+          rest);
     case Medium::disk:
-      return back_with_memory(mapping, Paging::huge, Touch::read);
+      return back_with_memory(mapping, Paging::huge, Touch::read, rest);
     case Medium::unreserved:
-      return back_with_memory(mapping, Paging::base, Touch::write);
+      return back_with_memory(mapping, Paging::base, Touch::write, rest);
   }
   std::unreachable();
 }
@@ -118,7 +124,8 @@ Result<> back_hiperspace(const AreaFile& file, Medium medium, std::span<std::byt
 }  // namespace
 
 /// A file without a name, mapped by libpmem2.
-NewArea allocate_hiperspace(const std::filesystem::path& directory, std::uint64_t unit_bytes) {
+NewArea allocate_hiperspace(const std::filesystem::path& directory, std::uint64_t unit_bytes,
+                            Backing* rest) {
   const std::uint64_t bytes = area_bytes(SpaceType::hiperspace, unit_bytes);
   ADACSH_TRY(available_address_space(MappingKind::shared).require(bytes, "it"));
   const UniqueFd fd = ADACSH_TRY(create_unnamed_file(directory));
@@ -129,7 +136,7 @@ NewArea allocate_hiperspace(const std::filesystem::path& directory, std::uint64_
   const bool in_file = medium != Medium::unreserved;
   PmemMap map = ADACSH_TRY(
       map_hiperspace(file, in_file ? PmemMap::Sharing::shared : PmemMap::Sharing::private_copy));
-  ADACSH_TRY(back_hiperspace(file, medium, map.bytes()));
+  ADACSH_TRY(back_hiperspace(file, medium, map.bytes(), rest));
 
   std::string shortfall;
   if (!in_file) {

@@ -64,11 +64,11 @@ void* map_huge_pages(std::uint64_t bytes, std::uint64_t page_bytes) {
 
 }  // namespace
 
-Result<PrivateMemory> map_pool_pages(std::uint64_t bytes, std::uint64_t page_bytes) {
+Result<PrivateMemory> map_pool_pages(std::uint64_t bytes, std::uint64_t page_bytes, Backing* rest) {
   bytes = round_up(bytes, page_bytes);
   ADACSH_TRY(require_pool_pages(bytes / page_bytes, page_bytes));
   ADACSH_TRY(available_address_space(MappingKind::shared).require(bytes, "it"));
-  const auto withheld = [&] {
+  const auto withheld = [=] {
     return fail(ENOMEM,
                 fmt::format("the kernel withheld {} of huge pages of {}; check the pool and "
                             "the hugetlb limit of the container or service",
@@ -82,7 +82,11 @@ Result<PrivateMemory> map_pool_pages(std::uint64_t bytes, std::uint64_t page_byt
   const auto range = mapping.bytes();
   advise(range, Paging::huge);
   // The pages are only reserved so far; a cgroup or NUMA policy can still deny them.
-  if (!populate(range, Touch::write)) return withheld();
+  const auto back = [=](std::uint64_t offset, std::uint64_t count) -> Result<> {
+    if (!populate(range.subspan(offset, count), Touch::write)) return withheld();
+    return {};
+  };
+  ADACSH_TRY(back_in_pieces(range, page_bytes, back, rest));
   return PrivateMemory{std::move(mapping), range, page_bytes};
 }
 

@@ -113,10 +113,11 @@ Result<KeptDataspace::Contents> KeptDataspace::read_contents() {
   return contents;
 }
 
-Result<std::unique_ptr<Area>> KeptDataspace::allocate(std::uint64_t unit_bytes) {
+Result<std::unique_ptr<Area>> KeptDataspace::allocate_area(std::uint64_t unit_bytes,
+                                                           Backing* rest) {
   const std::string file = area_file_name(next_area_++);
   const UniqueFd fd = ADACSH_TRY(directory_->open_file(file, O_RDWR | O_CREAT | O_EXCL));
-  NewArea mapped = allocate_dataspace_in(fd.get(), unit_bytes);
+  NewArea mapped = allocate_dataspace_in(fd.get(), unit_bytes, rest);
   if (mapped) return std::make_unique<KeptArea>(directory_, file, std::move(*mapped));
   directory_->remove_file(file);
   return fail(mapped.error().code, "no DATASPACE area: " + mapped.error().text);

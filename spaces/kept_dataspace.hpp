@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include "adacsh/cache/gradual_space.hpp"
 #include "adacsh/stack/warm/kept_space.hpp"
 #include "spaces/kept_directory.hpp"
 
@@ -15,14 +16,17 @@ namespace adacsh::spaces {
 /// A DATASPACE with a name, whose areas can outlive the process. It is a directory in /dev/shm
 /// that only its user can enter, and one process at a time has it open. An area that is destroyed
 /// without `leave` gives its memory back as any other does.
-class KeptDataspace final : public warm::KeptSpace {
+class KeptDataspace final : public warm::KeptSpace, public GradualSpace {
  public:
   /// Creates it if need be. Until `take`, what an earlier process left stays as it is.
   static Result<std::shared_ptr<KeptDataspace>> open(std::string_view name);
   ~KeptDataspace() override;
 
   Result<Contents> take() override;
-  Result<std::unique_ptr<Area>> allocate(std::uint64_t unit_bytes) override;
+  Result<std::unique_ptr<Area>> allocate(std::uint64_t unit_bytes) override {
+    return allocate_area(unit_bytes, nullptr);
+  }
+  Result<std::unique_ptr<Area>> allocate_area(std::uint64_t unit_bytes, Backing* rest) override;
   Result<> leave(Contents contents) override;
 
  private:

@@ -66,36 +66,58 @@ Result<> populate(std::span<std::byte> range, Touch touch) {
   return mapping_refused(errno, range.size());
 }
 
-Result<> back_with_memory(std::span<std::byte> range, Paging paging, Touch touch) {
-  advise(range, paging);
-  const std::uint64_t huge_bytes = transparent_page_bytes();
-  const std::uint64_t step_bytes = round_up(32 * mib, huge_bytes);
-  for (std::uint64_t done = 0; done < range.size(); done += step_bytes) {
-    const MutexLock lock(populate_mutex);
-    AvailableMemory available = available_memory();
-    available.bytes = std::min(available.bytes, range.size()) + done;
-    ADACSH_TRY(available.require(range.size(), "it"));
-
-    const auto step = range.subspan(done, std::min(step_bytes, range.size() - done));
-    if (paging == Paging::huge) collapse_into_huge_pages(step, huge_bytes, touch);
-    ADACSH_TRY(populate(step, touch));
-  }
+Result<> back_in_pieces(std::span<std::byte> range, std::uint64_t page_bytes, BackPiece back,
+                        Backing* rest) {
+  const std::uint64_t unit = std::max(page_bytes, transparent_page_bytes());
+  const bool gradual = rest != nullptr && range.size() > 2 * unit;
+  const std::uint64_t piece_bytes = gradual ? unit : round_up(32 * mib, unit);
+  auto back_more = [=, back = std::move(back),
+                    done = std::uint64_t{0}]() mutable -> Result<Backing::Progress> {
+    const std::uint64_t bytes = std::min(piece_bytes, range.size() - done);
+    ADACSH_TRY(back(done, bytes));
+    const bool measures = gradual && page_bytes == 0 && done + bytes == range.size();
+    const std::uint64_t found = measures ? prevailing_page_bytes(range) : 0;
+    return Backing::Progress{done += bytes, found};
+  };
+  std::uint64_t backed = 0;
+  while (backed < (gradual ? piece_bytes : range.size())) backed = ADACSH_TRY(back_more()).bytes;
+  if (gradual) *rest = {backed, std::move(back_more)};
   return {};
 }
 
-std::uint64_t transparent_bytes(std::span<const std::byte> range) {
+BackPiece from_ordinary_memory(std::span<std::byte> range, Paging paging, Touch touch) {
+  advise(range, paging);
+  return [=, huge_bytes = transparent_page_bytes()](std::uint64_t offset,
+                                                    std::uint64_t bytes) -> Result<> {
+    const MutexLock lock(populate_mutex);
+    AvailableMemory available = available_memory();
+    available.bytes = std::min(available.bytes, range.size()) + offset;
+    ADACSH_TRY(available.require(range.size(), "it"));
+
+    const auto piece = range.subspan(offset, bytes);
+    if (paging == Paging::huge) collapse_into_huge_pages(piece, huge_bytes, touch);
+    return populate(piece, touch);
+  };
+}
+
+Result<> back_with_memory(std::span<std::byte> range, Paging paging, Touch touch, Backing* rest) {
+  return back_in_pieces(range, 0, from_ordinary_memory(range, paging, touch), rest);
+}
+
+BackedBytes backed_bytes(std::span<const std::byte> range) {
   const std::string heading =
       fmt::format("{:08x}-", reinterpret_cast<std::uintptr_t>(range.data()));
   // The kernel walks page tables for each entry that is read, so reading stops after this one.
   std::ifstream smaps("/proc/self/smaps");
-  std::uint64_t bytes = 0;
+  BackedBytes bytes;
   bool found = false;
   for (std::string line; std::getline(smaps, line);) {
     found = found || line.starts_with(heading);
     if (!found) continue;
     if (line.starts_with("VmFlags")) break;
+    if (line.starts_with("Rss:")) bytes.resident = kernel_field(line, "Rss").value_or(0);
     for (const char* field : {"AnonHugePages", "ShmemPmdMapped", "FilePmdMapped"}) {
-      bytes += kernel_field(line, field).value_or(0);
+      bytes.transparent += kernel_field(line, field).value_or(0);
     }
   }
   return bytes;
@@ -103,8 +125,8 @@ std::uint64_t transparent_bytes(std::span<const std::byte> range) {
 
 std::uint64_t prevailing_page_bytes(std::span<const std::byte> range) {
   const std::uint64_t huge_bytes = transparent_page_bytes();
-  const bool huge = range.size() >= huge_bytes && transparent_bytes(range) > range.size() / 2;
-  return huge ? huge_bytes : base_page_bytes();
+  const BackedBytes backed = range.size() >= huge_bytes ? backed_bytes(range) : BackedBytes{};
+  return backed.transparent > backed.resident / 2 ? huge_bytes : base_page_bytes();
 }
 
 }  // namespace adacsh::spaces

@@ -5,6 +5,7 @@
 #include <span>
 
 #include "adacsh/base/result.hpp"
+#include "adacsh/cache/gradual_space.hpp"
 #include "spaces/mapping.hpp"
 
 /// Putting pages behind a mapping, and finding what kind they are. No function changes a byte.
@@ -21,14 +22,29 @@ void advise(std::span<std::byte> range, Paging paging);
 /// Faults every page in. Where touching one would raise SIGBUS, the error is EFAULT.
 Result<> populate(std::span<std::byte> range, Touch touch);
 
-/// `advise` and `populate` for pages that come out of ordinary memory. It stops with ENOMEM as
-/// soon as the rest would not fit, whoever has taken the memory.
-Result<> back_with_memory(std::span<std::byte> range, Paging paging, Touch touch);
+/// Backs `bytes` of a mapping from `offset` on.
+using BackPiece = std::function<Result<>(std::uint64_t offset, std::uint64_t bytes)>;
 
-/// How much of the mapping that starts at `range` is on transparent huge pages.
-std::uint64_t transparent_bytes(std::span<const std::byte> range);
+/// Backs `range` piece by piece. With `rest`, only the first piece of a large range is backed now,
+/// and `rest` keeps `back`. `page_bytes` is 0 if the pages are yet to be found out.
+Result<> back_in_pieces(std::span<std::byte> range, std::uint64_t page_bytes, BackPiece back,
+                        Backing* rest);
 
-/// The size of the pages under more than half of that mapping.
+/// A `BackPiece` for pages that come out of ordinary memory. It stops with ENOMEM as soon as the
+/// rest of `range` would not fit, whoever has taken the memory. Calls `advise` at once.
+BackPiece from_ordinary_memory(std::span<std::byte> range, Paging paging, Touch touch);
+
+/// `back_in_pieces` with `from_ordinary_memory`.
+Result<> back_with_memory(std::span<std::byte> range, Paging paging, Touch touch, Backing* rest);
+
+struct BackedBytes {
+  std::uint64_t resident = 0;
+  std::uint64_t transparent = 0;  ///< On transparent huge pages.
+};
+/// Of the mapping that starts at `range`.
+BackedBytes backed_bytes(std::span<const std::byte> range);
+
+/// The size of the pages under more than half of what is backed of that mapping.
 std::uint64_t prevailing_page_bytes(std::span<const std::byte> range);
 
 }  // namespace adacsh::spaces

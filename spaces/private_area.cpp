@@ -22,7 +22,7 @@ class PrivateArea final : public Area {
 
 }  // namespace
 
-Result<PrivateMemory> map_private_memory(std::uint64_t bytes, Paging paging) {
+Result<PrivateMemory> map_private_memory(std::uint64_t bytes, Paging paging, Backing* rest) {
   ADACSH_TRY(require_memory(bytes, "it"));
   // An inaccessible page at the end keeps the kernel from merging two areas in its accounts.
   Mapping mapping = ADACSH_TRY(reserve_addresses(bytes + base_page_bytes()));
@@ -30,7 +30,7 @@ Result<PrivateMemory> map_private_memory(std::uint64_t bytes, Paging paging) {
   if (::mprotect(usable.data(), bytes, PROT_READ | PROT_WRITE) != 0) {
     return mapping_refused(errno, bytes);
   }
-  ADACSH_TRY(back_with_memory(usable, paging, Touch::write));
+  ADACSH_TRY(back_with_memory(usable, paging, Touch::write, rest));
   return PrivateMemory{std::move(mapping), usable, prevailing_page_bytes(usable)};
 }
 

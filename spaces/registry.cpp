@@ -12,17 +12,20 @@ namespace adacsh {
 namespace {
 
 /// Checks the request and words the errors for every built-in space.
-class BuiltInSpace final : public Space {
+class BuiltInSpace final : public Space, public GradualSpace {
  public:
-  using Allocate = std::function<spaces::NewArea(std::uint64_t)>;
+  using Allocate = std::function<spaces::NewArea(std::uint64_t, Backing*)>;
   BuiltInSpace(SpaceType type, Allocate allocate) : type_(type), allocate_(std::move(allocate)) {}
 
   spaces::NewArea allocate(std::uint64_t unit_bytes) override {
+    return allocate_area(unit_bytes, nullptr);
+  }
+  spaces::NewArea allocate_area(std::uint64_t unit_bytes, Backing* rest) override {
     if (unit_bytes == 0 || unit_bytes > max_unit_bytes) {
       return refuse(EINVAL, fmt::format("its size of {} bytes is not between 1 and {}", unit_bytes,
                                         format_bytes(max_unit_bytes)));
     }
-    spaces::NewArea area = allocate_(unit_bytes);
+    spaces::NewArea area = allocate_(unit_bytes, rest);
     if (area) return area;
     const auto& [code, text] = area.error();
     const bool too_large = code == ENOMEM || code == ENOSPC || code == EFBIG;

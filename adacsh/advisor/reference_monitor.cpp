@@ -35,13 +35,13 @@ void ReferenceMonitor::sampled_hit(Rabn rabn, bool moves_up, std::uint64_t seque
   publish_level();
 }
 
-void ReferenceMonitor::sample(Use use, RabnRange rabns, bool stays) {
+void ReferenceMonitor::sample(Use use, RabnRange rabns, bool stays, std::uint64_t weight) {
   for (Rabn rabn = rabns.first; rabn <= rabns.last; ++rabn) {
     const std::optional<FileNumber> file = known_file_of(rabn);
     if (tracing_ && use != Use::offer)
       recorder_->add({rabn, 1, component_, use == Use::write, file});
     if (use == Use::read) {
-      sampler_.count_reads(file, 1);
+      sampler_.count_reads(file, weight);
       sampler_.read(number(rabn), file);
     } else if (stays) {
       sampler_.fill(number(rabn), file);

@@ -9,6 +9,7 @@
 #include "adacsh/advisor/reuse_sampler.hpp"
 #include "adacsh/advisor/trace_recorder.hpp"
 #include "adacsh/base/mutex.hpp"
+#include "adacsh/base/per_thread.hpp"
 #include "adacsh/base/shortage.hpp"
 
 namespace adacsh {
@@ -37,6 +38,15 @@ class ReferenceMonitor {
   void note(Use use, RabnRange rabns, bool stays, const auto& catalog) {
     const unsigned level = hit_level_.load(std::memory_order_relaxed);
     if (use != Use::read && rabns.blocks() == 1 && !is_sampled(number(rabns.first), level)) return;
+    Recent* const recent = recent_.try_mine();
+    // Like a hit, a miss of one block in a known extent is only counted now and then.
+    std::uint64_t weight = 1;
+    if (use == Use::read && rabns.blocks() == 1 && recent != nullptr &&
+        recent->extent.contains(rabns.first)) {
+      const bool counted = is_sampled(++recent->misses, level);
+      if (!counted && !is_sampled(number(rabns.first), level)) return;
+      weight = counted ? std::uint64_t{1} << level : 0;
+    }
     const std::optional<FileNumber> file = catalog.file_of({component_, rabns.first});
     MutexLock lock(mutex_);
     if (known_file_of(rabns.first) != file) {
@@ -46,7 +56,9 @@ class ReferenceMonitor {
       forget_extents({rabns.first, rabns.first});
       for (const Extent& extent : extents) learn_extent(extent, *file);
     }
-    sample(use, rabns, stays);
+    if (recent != nullptr && file && known_file_of(rabns.first) == file)
+      recent->extent = first_extent_from(rabns.first)->rabns;
+    sample(use, rabns, stays, weight);
   }
 
   /// Whether every reference goes to the recorder.
@@ -60,6 +72,10 @@ class ReferenceMonitor {
     FileNumber file{};
   };
   using Extents = std::vector<KnownExtent>;
+  struct alignas(64) Recent {
+    RabnRange extent{Rabn{1}, Rabn{0}};  ///< Of the thread's last noted use.
+    std::uint64_t misses = 0;
+  };
 
   /// Hits are only counted, and so can be sampled more thinly than blocks.
   static constexpr unsigned counting_level(unsigned level) {
@@ -67,7 +83,8 @@ class ReferenceMonitor {
   }
 
   void sampled_hit(Rabn rabn, bool moves_up, std::uint64_t sequence);
-  void sample(Use use, RabnRange rabns, bool stays) ADACSH_REQUIRES(mutex_);
+  /// Each read counts `weight` times.
+  void sample(Use use, RabnRange rabns, bool stays, std::uint64_t weight) ADACSH_REQUIRES(mutex_);
   /// The first extent that ends at `rabn` or later.
   Extents::const_iterator first_extent_from(Rabn rabn) const ADACSH_REQUIRES(mutex_);
   std::optional<FileNumber> known_file_of(Rabn rabn) const ADACSH_REQUIRES(mutex_);
@@ -78,6 +95,7 @@ class ReferenceMonitor {
   /// Every hit reads the level, so it has a cache line to itself.
   alignas(64) std::atomic<unsigned> hit_level_ = 0;
   std::atomic<bool> tracing_ = false;
+  PerThread<Recent> recent_;
   alignas(64) mutable Mutex mutex_;
   Component component_;
   TraceRecorder* recorder_;

@@ -16,6 +16,10 @@ class Pages {
   static Result<Pages> allocate(std::size_t bytes);
 
   void* data() const { return data_.get(); }
+  /// Grows to `bytes` without a copy, and may move. After a failure nothing has changed.
+  Result<> extend(std::size_t bytes);
+  /// Gives back the whole pages within the range, which then read as zero bytes.
+  void discard(std::size_t offset, std::size_t bytes) const;
 
  private:
   struct Unmap {
@@ -38,6 +42,18 @@ class PageArray {
     array.pages_ = ADACSH_TRY(Pages::allocate(size * sizeof(T)));
     array.elements_ = {static_cast<T*>(array.pages_.data()), size};
     return array;
+  }
+
+  /// As `Pages::extend`. Does nothing if the array has `size` elements already.
+  Result<> extend(std::size_t size) {
+    if (size <= elements_.size()) return {};
+    ADACSH_TRY(pages_.extend(size * sizeof(T)));
+    elements_ = {static_cast<T*>(pages_.data()), size};
+    return {};
+  }
+  /// As `Pages::discard`.
+  void discard(std::size_t first, std::size_t count) const {
+    pages_.discard(first * sizeof(T), count * sizeof(T));
   }
 
   T& operator[](std::size_t index) const { return elements_[index]; }

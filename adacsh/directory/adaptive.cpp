@@ -38,13 +38,15 @@ class Adaptive final : public Policy {
   void resized() override {
     // What 24 bytes a block leave beside the slot table, the index and this object; the
     // index has about 4.6 of them.
-    const std::int64_t size = slots_.size();
+    const std::int64_t size = slots_.capacity();
     const auto taken = static_cast<std::int64_t>(slots_.memory_bytes() + sizeof(Adaptive) +
                                                  2 * sizeof(RankedQueues));
     history_.reset(std::min(3 * size, std::max(size * 193 / 10 - taken, least_history_bytes)));
-    set_scale(slots_.size());
+    set_scale(slots_.capacity());
     next_sample_ = {};
   }
+
+  void prefetch(Key key) const override { history_.prefetch(scramble(number(key))); }
 
   void admit(PriorityGroup group, Slot slot) override {
     ++blocks_;
@@ -61,6 +63,13 @@ class Adaptive final : public Policy {
       sample_ages(1);
     }
     if (admissions_ >= next_update_) update_model();
+  }
+
+  /// A restored block is no traffic to learn from. It counts as a turnover old, so that its first
+  /// hit sets it apart from the others.
+  void restore(PriorityGroup group, Slot slot) override {
+    ++blocks_;
+    queues_[group].push(slots_, slot, {0, now_ - ticks_per_turnover});
   }
 
   void touch(PriorityGroup group, Slot slot) override {
@@ -92,7 +101,7 @@ class Adaptive final : public Policy {
     if (departure == Departure::evicted && (blocks_ > scale_ || blocks_ < scale_ - scale_ / 8))
       set_scale(blocks_);
     --blocks_;
-    if (departure == Departure::pinned) return;
+    if (departure == Departure::pinned || departure == Departure::reordered) return;
 
     Stamp stamp = Stamp::unpack(slots_.marks(slot));
     const unsigned age = stamp.age(now_);
@@ -152,7 +161,7 @@ class Adaptive final : public Policy {
   /// Tells the model how long blocks have waited since the last sample.
   void sample_ages(int samples) {
     const auto ticks = static_cast<float>(std::exchange(since_sample_, 0) / tick_length_ / samples);
-    for (int sample = 0; sample < samples; ++sample) sample_age(ticks);
+    for (int sample = 0; sample < samples && !shares_table(); ++sample) sample_age(ticks);
   }
 
   /// One random slot stands for all cached blocks, and one random ghost for all that have left.

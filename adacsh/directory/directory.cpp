@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <functional>
 
 #include <fmt/format.h>
 
@@ -11,7 +10,7 @@
 namespace adacsh {
 
 Directory::Directory(Replacement replacement, unsigned key_bits)
-    : slots_(key_bits), replacement_(replacement), policy_(make_policy(replacement, slots_)) {}
+    : slots_(key_bits), order_(std::make_unique<EvictionOrder>(replacement, slots_)) {}
 
 [[gnu::flatten]] Slot Directory::admit(Key key, Owner owner, Place place) {
   if (free_slot() == no_slot || at_quota(owner)) {
@@ -24,7 +23,7 @@ Directory::Directory(Replacement replacement, unsigned key_bits)
   return slot;
 }
 
-void Directory::insert(Slot slot, Key key, Owner owner, Place place) {
+void Directory::occupy(Slot slot, Key key, Owner owner) {
   ADACSH_CHECK(!SlotTable::is_used(slots_.label(slot)));
   ADACSH_ASSERT(!find(key));
   free_.remove(slots_, slot);
@@ -33,217 +32,125 @@ void Directory::insert(Slot slot, Key key, Owner owner, Place place) {
   slots_.set_marks(slot, 0);
   index_.insert(slots_, key, slot);
   ++accounts_[number(owner)].blocks;
-  ++groups_[number(account(owner).group)].blocks;
-  enqueue(slot, place);
+  ++blocks_;
+  // While the old order is being emptied, a new block joins its end, and so keeps its turn.
+  if (running_) running_->set_passed(slot, running_->sweeping);
+}
+
+[[gnu::flatten]] void Directory::insert(Slot slot, Key key, Owner owner, Place place) {
+  occupy(slot, key, owner);
+  order_of(slot).add(slot, place);
+}
+
+[[gnu::flatten]] void Directory::restore(Slot slot, Key key, Owner owner, Place place) {
+  occupy(slot, key, owner);
+  order_of(slot).restore(slot, place);
 }
 
 void Directory::relocate(Slot from, Slot to) {
   ADACSH_CHECK(SlotTable::is_used(slots_.label(from)) && slots_.place(from) == Place::pinned);
   ADACSH_CHECK(!SlotTable::is_used(slots_.label(to)));
+  if (running_) {
+    // The sweep may have gone past `to`.
+    if (!running_->has_passed(from)) pass(from);
+    running_->set_passed(to, true);
+  }
   free_.remove(slots_, to);
   slots_.copy(from, to);
-  index_.replace(slots_.key(to), from, to);
+  index_.replace(slots_, slots_.key(to), from, to);
   slots_.clear(from);
   free_.push(slots_, from);
 }
 
-void Directory::erase(Slot slot, Departure departure) {
+[[gnu::flatten]] void Directory::erase(Slot slot, Departure departure) {
   ADACSH_CHECK(SlotTable::is_used(slots_.label(slot)));
-  dequeue(slot, departure);
-  --groups_[number(group_of(slot))].blocks;
+  if (departure == Departure::evicted) {
+    ++evictions_;
+    if (slots_.place(slot) != Place::pinned) prefetch_eviction(slots_.newer(slot));
+  }
+  order_of(slot).remove(slot, departure);
   --accounts_[number(slots_.owner(slot))].blocks;
+  --blocks_;
   index_.erase(slots_.key(slot), slot);
   slots_.clear(slot);
   free_.push(slots_, slot);
-  if (departure == Departure::evicted) ++evictions_;
 }
 
-void Directory::touch(Slot slot) {
-  const Place place = slots_.place(slot);
-  if (place == Place::policy) {
-    policy_->touch(group_of(slot), slot);
-  } else if (place != Place::pinned) {
-    move(slot, Place::policy);
-  }
+/// The block behind a victim is most likely the next. Its own slot was fetched one eviction
+/// earlier.
+void Directory::prefetch_eviction(Slot slot) const {
+  if (slot == no_slot) return;
+  const Key key = slots_.key(slot);
+  index_.prefetch(key);
+  order_->policy().prefetch(key);
+  if (const Slot next = slots_.newer(slot); next != no_slot) slots_.prefetch(next);
 }
 
 void Directory::touch_by_scan(Slot slot) {
   if (slots_.place(slot) == Place::prefetched) move(slot, Place::scanned);
 }
 
-void Directory::move(Slot slot, Place place) {
-  dequeue(slot, place == Place::pinned ? Departure::pinned : Departure::dropped);
-  enqueue(slot, place);
-}
-
 Slot Directory::victim_for(Owner owner) {
-  const PriorityGroup own = account(owner).group;
-  if (at_quota(owner)) {
-    const bool alone = blocks_of(owner) == groups_[number(own)].blocks;
-    return victim_in(own, alone ? any_owner : owner);
-  }
-  for (const PriorityGroup group : eviction_order_) {
-    const Slot victim = groups_[number(group)].blocks == 0 ? no_slot : victim_in(group, any_owner);
-    if (victim != no_slot || group == own) return victim;
-  }
-  return no_slot;
-}
-
-Slot Directory::victim_in(PriorityGroup group, Owner owner) {
-  GroupState& state = groups_[number(group)];
-  if (const Slot scanned = state.scanned.oldest(slots_, owner); scanned != no_slot) return scanned;
-  const Slot prefetched = state.prefetched.oldest(slots_, owner);
-  if (prefetched != no_slot) {
-    // Prefetched blocks are safe while they take a small share and their scan is still going.
-    const std::uint32_t blocks = owner != any_owner ? blocks_of(owner) : state.blocks;
-    const std::uint32_t share = std::max(blocks / 8, std::min(blocks / 2, 128U));
-    if (state.prefetched.size() > share || state.admissions_since_prefetch > share)
-      return prefetched;
-  }
-  const Slot victim = policy_->victim(group, owner);
-  return victim == no_slot ? prefetched : victim;
-}
-
-void Directory::enqueue(Slot slot, Place place) {
-  const PriorityGroup group = group_of(slot);
-  GroupState& state = groups_[number(group)];
-  slots_.set_place(slot, place);
-  if (place == Place::policy) {
-    ++state.admissions_since_prefetch;
-    policy_->admit(group, slot);
-  } else if (place == Place::prefetched) {
-    state.admissions_since_prefetch = 0;
-    state.prefetched.push(slots_, slot);
-  } else if (place == Place::scanned) {
-    state.scanned.push(slots_, slot);
-  }
-}
-
-void Directory::dequeue(Slot slot, Departure departure) {
-  const PriorityGroup group = group_of(slot);
-  const Place place = slots_.place(slot);
-  if (place == Place::policy) {
-    policy_->remove(group, slot, departure);
-  } else if (place == Place::prefetched) {
-    groups_[number(group)].prefetched.remove(slots_, slot);
-  } else if (place == Place::scanned) {
-    groups_[number(group)].scanned.remove(slots_, slot);
-  }
-}
-
-std::vector<Slot> Directory::room_for_all_blocks() const {
-  std::vector<Slot> room;
-  room.reserve(blocks());
-  return room;
-}
-
-/// Empties every queue, and returns the slots in the order in which to enqueue them again. `order`
-/// comes from `room_for_all_blocks`.
-std::vector<Slot> Directory::dequeue_all(std::vector<Slot> order) {
-  for (const PriorityGroup group : eviction_order_) {
-    for (Slot slot{}; (slot = victim_in(group, any_owner)) != no_slot;) {
-      dequeue(slot, Departure::dropped);
-      order.push_back(slot);
-    }
-  }
-  return order;
-}
-
-PriorityGroup Directory::group_for(std::uint16_t priority) {
-  const auto priority_of = [&](PriorityGroup group) { return groups_[number(group)].priority; };
-  const auto place = [&] {
-    return std::ranges::lower_bound(eviction_order_, priority, std::greater(), priority_of);
+  const auto ask = [&](EvictionOrder& order) {
+    return owner != any_owner && at_quota(owner) ? order.victim_of(owner) : order.victim_for(owner);
   };
-  if (const auto at = place(); at != eviction_order_.end() && priority_of(*at) == priority) {
-    return *at;
-  }
-  policy_->reserve(groups_.size() + 1, accounts_.size());
-  eviction_order_.reserve(groups_.size() + 1);
-  groups_.push_back({.priority = priority});
-  return *eviction_order_.insert(place(), static_cast<PriorityGroup>(groups_.size() - 1));
-}
-
-void Directory::set_quota(Owner owner, Quota quota) {
-  if (number(owner) >= accounts_.size()) {
-    policy_->reserve(groups_.size(), number(owner) + std::size_t{1});
-    accounts_.resize(number(owner) + 1);
-  }
-  const PriorityGroup group = group_for(quota.priority);
-  Account& held = accounts_[number(owner)];
-  std::vector<Slot> order;
-  if (held.blocks > 0 && held.group != group) {
-    order = dequeue_all(room_for_all_blocks());
-    groups_[number(held.group)].blocks -= held.blocks;
-    groups_[number(group)].blocks += held.blocks;
-  }
-  held.max_blocks = quota.max_blocks;
-  held.group = group;
-  for (const Slot slot : order) enqueue(slot, slots_.place(slot));
-}
-
-void Directory::set_replacement(Replacement replacement) {
-  if (replacement == replacement_) return;
-  std::unique_ptr<Policy> policy = make_policy(replacement, slots_);
-  policy->reserve(groups_.size(), accounts_.size());
-  const std::vector<Slot> order = dequeue_all(room_for_all_blocks());
-  for (std::uint32_t n = 0; n < capacity(); ++n) slots_.set_marks(Slot{n}, 0);
-  replacement_ = replacement;
-  policy_ = std::move(policy);
-  policy_->resized();
-  for (const Slot slot : order) enqueue(slot, slots_.place(slot));
+  // The blocks that have passed to a new order were the first to go in the old one.
+  const Slot victim = ask(*order_);
+  return victim == no_slot && running_ ? ask(*running_->order) : victim;
 }
 
 Result<> Directory::grow(std::uint32_t count) {
-  const std::uint32_t old_size = capacity();
-  if (count > max_slots - old_size) {
+  const std::uint32_t end = slots_.size();
+  count = std::min(count, max_slots + 1);
+  ADACSH_TRY(resize(capacity() + count, end + count));
+  open({Slot{end}, count});
+  if (index_.is_moving()) index_.move_keys(slots_, max_slots);
+  return {};
+}
+
+Result<> Directory::resize(std::uint32_t capacity, std::uint32_t end) {
+  if (end > max_slots) {
     return fail(EOVERFLOW, fmt::format("a cache holds at most {} blocks", max_slots));
   }
-  const std::uint32_t size = old_size + count;
-  Index index = ADACSH_TRY(Index::allocate(size));
-  slots_ = ADACSH_TRY(slots_.resized(size));
-  fill_index(std::move(index));
-  for (std::uint32_t n = size; n-- > old_size;) free_.push(slots_, Slot{n});
-  policy_->resized();
+  ADACSH_CHECK(blocks_ + free_.size() <= capacity && capacity <= end);
+  if (index_.is_moving()) index_.move_keys(slots_, max_slots);
+  for (Reordering* reordering : {running_.get(), planned_.get()}) {
+    if (reordering != nullptr) ADACSH_TRY(reordering->passed.extend((end + 63) / 64));
+  }
+  Index index = ADACSH_TRY(Index::allocate(capacity, end));
+  const std::uint32_t old_capacity = slots_.capacity();
+  const std::uint32_t old_end = slots_.size();
+  ADACSH_TRY(slots_.resize(capacity, end));
+  index_.move_to(std::move(index), blocks_ == 0 ? 0 : old_end,
+                 capacity - std::min(capacity, old_capacity));
+  for_each_order([](EvictionOrder& order) { order.policy().resized(); });
   return {};
 }
 
-Result<> Directory::shrink(Slot first, std::uint32_t count) {
-  const std::uint32_t size = capacity() - count;
-  Index index = ADACSH_TRY(Index::allocate(size));
-  SlotTable table = ADACSH_TRY(slots_.resized(size, first, count));
-  std::vector<Slot> room = room_for_all_blocks();
-
-  for (std::uint32_t n = number(first); n < number(first) + count; ++n) {
-    if (SlotTable::is_used(slots_.label(Slot{n}))) erase(Slot{n}, Departure::dropped);
-  }
-  const std::vector<Slot> order = dequeue_all(std::move(room));
-  slots_ = std::move(table);
-  fill_index(std::move(index));
-  free_ = {};
-  for (std::uint32_t n = size; n-- > 0;) {
-    if (!SlotTable::is_used(slots_.label(Slot{n}))) free_.push(slots_, Slot{n});
-  }
-  policy_->resized();
-  for (const Slot old : order) {
-    const Slot slot = old < first ? old : Slot{number(old) - count};
-    enqueue(slot, slots_.place(slot));
-  }
-  return {};
+void Directory::open(SlotRange range) {
+  ADACSH_CHECK(range.end() <= slots_.size() && blocks_ + free_.size() + range.count <= capacity());
+  free_.push_blank(slots_, range);
 }
 
-void Directory::fill_index(Index index) {
-  constexpr std::uint32_t prefetch_distance = 8;
-  index_ = std::move(index);
-  for (std::uint32_t n = 0; n < capacity(); ++n) {
-    if (n + prefetch_distance < capacity()) prefetch(slots_.key(Slot{n + prefetch_distance}));
-    const Label label = slots_.label(Slot{n});
-    if (SlotTable::is_used(label)) index_.insert(slots_, slots_.key_of(label), Slot{n});
+std::uint32_t Directory::close(SlotRange range) {
+  std::uint32_t closed = 0;
+  for (; closed < range.count; ++closed) {
+    const Slot slot{number(range.first) + closed};
+    if (const Label label = slots_.label(slot); SlotTable::is_used(label)) {
+      if (!SlotTable::is_visible(label)) break;
+      erase(slot, Departure::dropped);
+    }
+    free_.remove(slots_, slot);
+    slots_.blank(slot);
   }
+  return closed;
 }
 
 std::uint64_t Directory::memory_bytes() const {
-  return slots_.memory_bytes() + index_.memory_bytes() + policy_->memory_bytes() +
-         accounts_.capacity() * sizeof(Account);
+  std::uint64_t bytes =
+      slots_.memory_bytes() + index_.memory_bytes() + accounts_.capacity() * sizeof(Account);
+  for_each_order([&](const EvictionOrder& order) { bytes += order.memory_bytes(); });
+  return bytes;
 }
 
 }  // namespace adacsh

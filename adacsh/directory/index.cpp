@@ -24,11 +24,11 @@ bool first_has_more(std::uint32_t bits) {
 
 }  // namespace
 
-Result<Index> Index::allocate(std::uint32_t slots) {
+Result<Index> Index::allocate(std::uint32_t keys, std::uint32_t end) {
   Index index;
-  if (slots == 0) return index;
-  index.buckets_ = ADACSH_TRY(PageArray<Bucket>::allocate(slots / mean_keys_per_bucket + 2));
-  index.tag_mask_ = ~(std::bit_ceil(slots) - 1);
+  if (keys == 0) return index;
+  index.buckets_ = ADACSH_TRY(PageArray<Bucket>::allocate(keys / mean_keys_per_bucket + 2));
+  index.tag_mask_ = ~(std::bit_ceil(end) - 1);
   return index;
 }
 
@@ -53,14 +53,16 @@ void Index::erase(Key key, Slot slot) {
   }
 }
 
-void Index::replace(Key key, Slot from, Slot to) {
+bool Index::replace(Key key, Slot from, Slot to) {
   const Probe probe = probe_for(key);
   const std::uint32_t hits = matching(probe, ~0U, probe.tag | number(from));
-  if (hits == 0) {
-    overflow_.at(key) = to;
-  } else {
+  if (hits != 0) {
     set_entry(probe.entry(std::countr_zero(hits)), probe.tag | number(to));
+    return true;
   }
+  const auto found = overflow_.find(key);
+  if (found != overflow_.end()) found->second = to;
+  return found != overflow_.end();
 }
 
 /// An empty entry in the emptier of the two buckets, or null.
@@ -84,9 +86,12 @@ std::uint32_t* Index::vacancy(const Probe& probe) {
   return nullptr;
 }
 
-Index::Found Index::find_in_overflow(const SlotTable& slots, Key key) const {
+[[gnu::noinline]] Index::Found Index::find_in_overflow(const SlotTable& slots, Key key) const {
   const auto found = overflow_.find(key);
-  return found == overflow_.end() ? Found{} : Found{found->second, slots.label(found->second)};
+  if (found == overflow_.end()) return {};
+  const Label label = slots.label(found->second);
+  if (!SlotTable::is_used(label) || slots.key_of(label) != key) return {};
+  return {found->second, label};
 }
 
 }  // namespace adacsh

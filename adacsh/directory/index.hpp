@@ -28,8 +28,8 @@ class Index {
   };
 
   Index() = default;
-  /// For slots numbered below `slots`.
-  static Result<Index> allocate(std::uint32_t slots);
+  /// For `keys` keys in slots numbered below `end`.
+  static Result<Index> allocate(std::uint32_t keys, std::uint32_t end);
 
   /// Safe beside a thread that changes the index, but may then miss a key that is there.
   Found peek(const SlotTable& slots, Key key) const {
@@ -52,7 +52,9 @@ class Index {
     const std::uint32_t hits = matching(probe, tag_mask_, probe.tag);
     if (hits == 0) return no_slot;
     if ((hits & (hits - 1)) != 0) return peek(slots, key).slot;
-    const Slot slot{load(probe.entry(std::countr_zero(hits))) & ~tag_mask_};
+    const std::uint32_t entry = load(probe.entry(std::countr_zero(hits)));
+    if (entry == 0) return no_slot;  // Just erased, and slot 0 may be closed.
+    const Slot slot{entry & ~tag_mask_};
     slots.prefetch(slot);
     return slot;
   }
@@ -64,14 +66,27 @@ class Index {
 
   /// `key` must not be there.
   void insert(const SlotTable& slots, Key key, Slot slot);
-  /// `key` must be there.
+  /// Does nothing unless `key` is there, in `slot`.
   void erase(Key key, Slot slot);
-  /// `key` must be there, in `from`.
-  void replace(Key key, Slot from, Slot to);
+  /// False unless `key` was there, in `from`.
+  bool replace(Key key, Slot from, Slot to);
+  /// Gives the memory back, after which keys may be missing. Safe beside `peek`.
+  void discard() {
+    buckets_.discard(0, buckets_.size());
+    overflow_.clear();
+  }
 
   void prefetch(Key key) const {
     if (buckets_.size() == 0) return;
     for (const Bucket* bucket : probe_for(key).buckets) prefetch_line(bucket);
+  }
+
+  void prefetch_slots(const SlotTable& slots, Key key) const {
+    if (buckets_.size() == 0) return;
+    const Probe probe = probe_for(key);
+    for (auto hits = matching(probe, tag_mask_, probe.tag); hits != 0; hits &= hits - 1) {
+      slots.prefetch(Slot{load(probe.entry(std::countr_zero(hits))) & ~tag_mask_});
+    }
   }
 
   std::uint64_t memory_bytes() const { return buckets_.size_bytes(); }

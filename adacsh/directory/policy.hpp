@@ -32,10 +32,11 @@ class PerGroup {
 
 /// Why a block leaves its slot, or the policy's queues.
 enum class Departure : std::uint8_t {
-  evicted,   ///< To make room.
-  moved_up,  ///< A hit took the block to the buffer pool above, which will offer it again.
-  pinned,    ///< The block stays in its slot, and will be admitted again.
-  dropped,   ///< The block's bytes are out of date or unwanted.
+  evicted,    ///< To make room.
+  moved_up,   ///< A hit took the block to the buffer pool above, which will offer it again.
+  pinned,     ///< The block stays in its slot, and will be admitted again.
+  dropped,    ///< The block's bytes are out of date or unwanted.
+  reordered,  ///< The block passes to another policy, which replaces this one.
 };
 
 /// Orders the slots of each group for eviction. It owns the links and marks of the slots that it
@@ -48,17 +49,32 @@ class Policy {
   virtual void reserve(std::size_t groups, std::size_t owners) = 0;
   /// The slot table has changed its size; the slots in the policy's queues have kept their numbers.
   virtual void resized() {}
+  /// Starts to fetch what the admission or the eviction of the block will need.
+  virtual void prefetch(Key /*key*/) const {}
   /// The marks of a new block are 0. A block that is admitted again has its old marks.
   virtual void admit(PriorityGroup group, Slot slot) = 0;
+  /// As `admit`, for one of many blocks that were cached before this policy was made. They come in
+  /// the order in which they should go.
+  virtual void restore(PriorityGroup group, Slot slot) { admit(group, slot); }
   /// A hit. Under load a few go unreported.
   virtual void touch(PriorityGroup group, Slot slot) = 0;
   /// The slot to evict next, of `owner` unless that is `any_owner`; `no_slot` only if there is
-  /// none. The victim stays until `remove`. Amortised O(1).
+  /// none, or if `SlotQueue::oldest` gave up. The victim stays until `remove`. Amortised O(1), and
+  /// bounded.
   virtual Slot victim(PriorityGroup group, Owner owner) = 0;
   virtual void remove(PriorityGroup group, Slot slot, Departure departure) = 0;
 
   /// What the policy keeps beside the slot table.
   virtual std::uint64_t memory_bytes() const { return 0; }
+
+  /// While another policy has slots in the same table, this one must not draw slots at random.
+  void set_shares_table(bool shares) { shares_table_ = shares; }
+
+ protected:
+  bool shares_table() const { return shares_table_; }
+
+ private:
+  bool shares_table_ = false;
 };
 
 /// `slots` must outlive the policy.

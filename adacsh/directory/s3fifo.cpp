@@ -54,7 +54,7 @@ class S3Fifo final : public Policy {
   explicit S3Fifo(SlotTable& slots) : slots_(slots) {}
 
   void reserve(std::size_t groups, std::size_t /*owners*/) override { queues_.reserve(groups); }
-  void resized() override { ghosts_.reset(slots_.size() - slots_.size() / small_share); }
+  void resized() override { ghosts_.reset(slots_.capacity() - slots_.capacity() / small_share); }
 
   void admit(PriorityGroup group, Slot slot) override {
     if (slots_.marks(slot) == 0 && ghosts_.take(slots_.key(slot))) slots_.set_marks(slot, in_main);
@@ -67,17 +67,17 @@ class S3Fifo final : public Policy {
 
   Slot victim(PriorityGroup group, Owner owner) override {
     auto& [small, main] = queues_[group];
-    for (;;) {
+    for (std::uint32_t spared = 0;; ++spared) {
       const Slot young = small.oldest(slots_, owner);
       const Slot old = main.oldest(slots_, owner);
       const bool small_is_full = small.size() > (small.size() + main.size()) / small_share;
       if (young != no_slot && (small_is_full || old == no_slot)) {
-        if (uses(young) < uses_to_promote) return young;
+        if (uses(young) < uses_to_promote || spared == max_spared) return young;
         small.remove(slots_, young);
         slots_.set_marks(young, in_main);
         main.push(slots_, young);
       } else {
-        if (old == no_slot || uses(old) == 0) return old;
+        if (old == no_slot || uses(old) == 0 || spared == max_spared) return old;
         main.remove(slots_, old);
         slots_.set_marks(old, slots_.marks(old) - 1);
         main.push(slots_, old);
@@ -98,6 +98,8 @@ class S3Fifo final : public Policy {
   static constexpr unsigned uses_to_promote = 2;
   static constexpr unsigned max_uses = 3;  ///< Also the mask of the marks that count uses.
   static constexpr unsigned in_main = 4;
+  /// Bounds one eviction, which in a cache of none but used blocks would go round them all.
+  static constexpr std::uint32_t max_spared = 1 << 15;
 
   struct Queues {
     SlotQueue small, main;

@@ -3,7 +3,6 @@
 #include <cerrno>
 #include <cstring>
 
-#include "adacsh/base/aligned_buffer.hpp"
 #include "adacsh/base/shortage.hpp"
 #include "adacsh/device/checked_device.hpp"
 
@@ -56,13 +55,14 @@ class AttachedVolume final : public Volume {
     if (into.empty()) return {};
     const std::size_t skip = number(offset) % block_bytes_;
     if (skip == 0 && into.size() % block_bytes_ == 0) {
-      return cache_.read(block_at(offset), into, access);
+      return cache_.read(block_at(offset), into, access, data_set_.get());
     }
-    const auto blocks =
-        ADACSH_TRY(AlignedBuffer::allocate(round_up(skip + into.size(), block_bytes_)));
-    ADACSH_TRY(cache_.read(block_at(offset), blocks.bytes(), access));
-    std::memcpy(into.data(), &blocks.bytes()[skip], into.size());
-    return {};
+    const std::size_t whole_bytes = round_up(skip + into.size(), block_bytes_);
+    return data_sets_.scratch().with(whole_bytes, [&](std::span<std::byte> blocks) -> Result<> {
+      ADACSH_TRY(cache_.read(block_at(offset), blocks, access, data_set_.get()));
+      std::memcpy(into.data(), &blocks[skip], into.size());
+      return {};
+    });
   }
 
   Result<> prefetch(ByteOffset offset, std::uint64_t bytes) override {
@@ -123,7 +123,8 @@ Result<std::unique_ptr<Volume>> attach_volume(const CacheHost& host, const Gated
   // An empty volume takes a RABN too, so that it has a block range and a file number.
   const std::uint64_t size = std::max<std::uint64_t>(device->size_bytes(), 1);
   const std::uint64_t blocks = (size - 1) / geometry.block_bytes + 1;
-  const auto data_set = ADACSH_TRY(data_sets.add(Component::data, std::move(device), blocks));
+  const auto data_set =
+      ADACSH_TRY(data_sets.add(Component::data, std::move(device), blocks, /*is_volume=*/true));
   auto volume = catch_shortage([&] {
     return std::make_unique<AttachedVolume>(state, data_sets, cache, data_set,
                                             geometry.block_bytes);

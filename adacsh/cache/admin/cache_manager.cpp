@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include "adacsh/base/text.hpp"
+#include "adacsh/cache/memory/resizing.hpp"
 
 namespace adacsh {
 namespace {
@@ -13,17 +14,38 @@ std::uint64_t unit_bytes_of(const Tuning& tuning, Part part) {
   return part == Part::asso ? tuning.asso_unit_bytes : tuning.data_unit_bytes;
 }
 
+/// Calls `edit` for each item under the gate's write lock, which it opens now and then.
+void edit_each(GatedState& gated, const auto& items, const auto& edit) {
+  constexpr std::size_t items_per_lock = 512;
+  for (std::size_t first = 0; first < items.size(); first += items_per_lock) {
+    if (first > 0) pause_between_steps();
+    const auto state = gated.write();
+    // An owner may leave only once the hits that name it have been applied.
+    state->spaces.drain_hits();
+    for (std::size_t n = first; n < std::min(first + items_per_lock, items.size()); ++n) {
+      edit(*state, items[n]);
+    }
+  }
+}
+
 }  // namespace
 
 void CacheManager::tune(const Tuning& tuning) {
-  const auto state = state_.write();
-  state->policy.tune(tuning, host_.reports_evictions);
-  cache_.set_track_buffers(tuning.read_ahead_buffers);
-  for (auto& [name, space] : state->spaces.all()) {
-    if (component_of(space.part()) == Component::work) continue;
-    space.store().set_replacement(state->policy.replacement());
-    space.set_unit(unit_bytes_of(tuning, space.part()));
+  {
+    const auto state = state_.write();
+    state->policy.tune(tuning, host_.reports_evictions);
+    cache_.set_track_buffers(tuning.read_ahead_buffers);
+    for (auto& [name, space] : state->spaces.all()) {
+      if (component_of(space.part()) == Component::work) continue;
+      space.store().set_replacement(state->policy.replacement());
+      space.set_unit(unit_bytes_of(tuning, space.part()));
+    }
   }
+  settle_spaces();
+}
+
+void CacheManager::settle_spaces() {
+  for (const auto& [name, space] : spaces()) settle(state_, space);
 }
 
 void CacheManager::reset_counters() {
@@ -61,25 +83,24 @@ const Partition& CacheManager::add_partition(RamTierState& state, Partition defi
 
 Partitions CacheManager::add(std::span<const RangeDefinition> ranges, bool enable) {
   Partitions added;
-  const auto state = state_.write();
-  for (const RangeDefinition& range : ranges) {
-    added.push_back(&add_partition(*state, {.part = part_of(range.component)}, {rabns_of(range)},
+  edit_each(state_, ranges, [&](RamTierState& state, const RangeDefinition& range) {
+    added.push_back(&add_partition(state, {.part = part_of(range.component)}, {rabns_of(range)},
                                    range.space, enable));
-  }
+  });
   return added;
 }
 
 Partitions CacheManager::add(std::span<const FileDefinition> files, bool enable) {
   Partitions added;
-  const auto state = state_.write();
-  for (const auto& [file, component, service_class, type] : files) {
-    const Partition* const kept = state->partitions.file(file, component);
-    if (kept != nullptr && enable) state->partitions.enable(*kept, state->spaces.now());
+  edit_each(state_, files, [&](RamTierState& state, const FileDefinition& definition) {
+    const auto& [file, component, service_class, type] = definition;
+    const Partition* const kept = state.partitions.file(file, component);
+    if (kept != nullptr && enable) state.partitions.enable(*kept, state.spaces.now());
     added.push_back(kept != nullptr
                         ? kept
-                        : &add_partition(*state, {number(file), part_of(component), service_class},
+                        : &add_partition(state, {number(file), part_of(component), service_class},
                                          {}, type, enable));
-  }
+  });
   return added;
 }
 
@@ -93,8 +114,9 @@ void CacheManager::add_work_cache(Part part, RabnRange rabns, std::uint32_t perc
 }
 
 void CacheManager::enable(const Partitions& partitions, Time now) {
-  const auto state = state_.write();
-  for (const Partition* partition : partitions) state->partitions.enable(*partition, now);
+  edit_each(state_, partitions, [&](RamTierState& state, const Partition* partition) {
+    state.partitions.enable(*partition, now);
+  });
 }
 
 Result<> CacheManager::disable(const Partitions& partitions) {
@@ -125,13 +147,30 @@ Result<> CacheManager::drop_blocks(const Partitions& partitions, const Edit& edi
     ADACSH_TRY(cache_.write_back(*partition->space));
   }
 
-  std::vector<std::vector<std::unique_ptr<Area>>> unused_areas;  // Freed once the gate is open.
-  const auto state = state_.write();
-  for (const auto& [space, its_owners] : owners) space->store().drop_blocks_of(its_owners);
-  for (const Partition* partition : partitions) edit(*state, *partition);
+  const auto set_emptying = [&](std::span<const Partition* const> chosen, bool on) {
+    edit_each(state_, chosen, [&](RamTierState& state, const Partition* partition) {
+      state.partitions.set_emptying(*partition, on);
+    });
+  };
+  set_emptying(partitions, true);
+  for (auto& entry : owners) {
+    std::ranges::sort(entry.second);
+    std::uint32_t cursor = 0;
+    in_steps(state_, [&] { return entry.first->store().drop_step(entry.second, cursor); });
+  }
+  std::size_t edited = 0;
+  try {
+    edit_each(state_, partitions, [&](RamTierState& state, const Partition* partition) {
+      state.partitions.set_emptying(*partition, false);
+      edit(state, *partition);
+      ++edited;
+    });
+  } catch (const std::bad_alloc&) {
+    set_emptying(std::span(partitions).subspan(edited), false);
+    throw;
+  }
   for (const auto& [space, its_owners] : owners) {
-    if (!space->has_members())
-      unused_areas.push_back(state->spaces.edit(*space).shrink(Time::max()));
+    if (!space->has_members()) shrink_space(state_, *space, Time::max());
   }
   return {};
 }
@@ -181,7 +220,7 @@ void CacheManager::release(std::span<const Extent> extents) {
 
 void CacheManager::release_areas_idle_since(Time time) {
   for (const auto& [name, space] : spaces()) {
-    if (const auto state = state_.read(); !space.store().has_area_idle_since(time)) continue;
+    if (const auto state = state_.read(); space.store().areas_idle_since(time) == 0) continue;
     std::optional<RabnCache::WriteThroughScope> write_through;
     if (component_of(space.part()) == Component::work) {
       write_through.emplace(cache_);
@@ -190,7 +229,7 @@ void CacheManager::release_areas_idle_since(Time time) {
         continue;
       }
     }
-    std::vector<std::unique_ptr<Area>> areas = state_.write()->spaces.edit(space).shrink(time);
+    BlockStore::Areas areas = shrink_space(state_, space, time);
     write_through.reset();
     const Seconds timeout = view_.tuning().timeout;
     for (std::unique_ptr<Area>& area : areas) {

@@ -23,6 +23,8 @@ class CacheManager {
 
   void tune(const Tuning& tuning);
   void reset_counters();
+  /// Finishes what growth has left to do, where the fills since have not.
+  void settle_spaces();
 
   /// The ranges must overlap no others.
   Partitions add(std::span<const RangeDefinition> ranges, bool enable);
@@ -50,7 +52,8 @@ class CacheManager {
  private:
   using Edit = std::function<void(RamTierState&, const Partition&)>;
 
-  /// Drops the partitions' blocks, and calls `edit` for each partition under the same write lock.
+  /// Drops the partitions' blocks in steps, and calls `edit` for each empty partition under the
+  /// gate's write lock.
   /// Pinned Work blocks are written back first; if that fails, nothing else is done. Spaces that
   /// are left with no partition give back their areas.
   Result<> drop_blocks(const Partitions& partitions, const Edit& edit);

@@ -1,21 +1,25 @@
 #include "adacsh/cache/admin/cache_manager.hpp"
+#include "adacsh/cache/memory/resizing.hpp"
 
 namespace adacsh {
 
 Handover CacheManager::hand_over() {
   Handover handover;
-  const auto state = state_.write();
-  const CacheSpace* const space = state->spaces.find(Part::data, SpaceType::dataspace);
+  const CacheSpace* const space = state_.read()->spaces.find(Part::data, SpaceType::dataspace);
   if (space == nullptr) return handover;
-  for (const auto [rabn, slot] : space->store().drop_all()) {
+  std::vector<BlockStore::Placed> dropped;
+  {
+    const auto state = state_.write();
+    dropped = space->store().drop_all();
+  }
+  handover.areas = shrink_space(state_, *space, Time::max());
+  for (const auto [rabn, position] : dropped) {
     if (const auto data_set = view_.data_sets().locate({Component::data, rabn})) {
       handover.blocks.push_back(
-          {rabn - (*data_set)->extent.rabns.first, number(slot), (*data_set)->file});
+          {rabn - (*data_set)->extent.rabns.first, position, (*data_set)->file});
     }
   }
-  handover.areas = state->spaces.edit(*space).shrink(Time::max());
-  // An area that stayed would shift the slots of the others.
-  if (space->store().area_count() > 0) handover.blocks.clear();
+  if (handover.areas.empty()) handover.blocks.clear();  // For lack of memory.
   return handover;
 }
 
@@ -28,7 +32,7 @@ std::uint64_t CacheManager::take_over(Handover handover) {
     const std::vector<Extent> volume = view_.data_sets().extents_of(block.volume);
     if (volume.empty() || block.position >= volume[0].rabns.blocks()) continue;
     const Rabn rabn = volume[0].rabns.first + block.position;
-    if (memory_.route({Component::data, rabn}).caching) placed.push_back({rabn, Slot{block.slot}});
+    if (memory_.route({Component::data, rabn}).caching) placed.push_back({rabn, block.slot});
   }
   if (placed.empty()) return 0;
 
@@ -47,6 +51,8 @@ std::uint64_t CacheManager::take_over(Handover handover) {
       own.store().restore(block, partition->owner);
   }
   own.set_class_quotas();
+  while (own.store().settle_step()) {
+  }
   return space->statistics().blocks;
 }
 

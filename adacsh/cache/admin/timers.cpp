@@ -31,6 +31,7 @@ Timers::Timers(CacheManager& manager, const CacheView& view,
       next_timeout_check_(view.host().started + view.tuning().timeout / 2) {}
 
 void Timers::run(Time now) {
+  manager_.settle_spaces();
   // Of several checks that fell due together, only the first demand check sees any reads, and a
   // timeout check finds all that earlier ones would have found. So does the one after a shortage.
   if (next_demand_check_ <= now) {

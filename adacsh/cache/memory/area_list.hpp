@@ -5,23 +5,27 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <numeric>
 #include <vector>
 
 #include "adacsh/base/page_array.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/cache/fallible_area.hpp"
+#include "adacsh/cache/memory/area_backer.hpp"
 #include "adacsh/cache/settings.hpp"
 #include "adacsh/directory/slots/slot_table.hpp"
 
 namespace adacsh {
 
-/// The areas of a cache space, which share out the slots of its directory in order.
+/// The areas of a cache space, oldest first. Each has a range of the directory's slots for life.
 class AreaList {
  public:
   struct Entry {
     std::unique_ptr<Area> area;
+    std::unique_ptr<AreaBacker> backer;  ///< Null if the area came with all its memory.
     Slot first{};
     std::uint32_t slots = 0;
+    SlotRange open;  ///< Grows as the area is backed, and shrinks before the area goes.
     Time last_use;
     FallibleArea* fallible = nullptr;  ///< `area`, if its memory can fail.
     /// For a fallible area, by slot: 1 if a store has failed since the last whole one.
@@ -33,10 +37,12 @@ class AreaList {
   }
 
   std::size_t position_of(Slot slot) const {
-    // Counting, unlike searching, has no branch for random slots to mispredict.
-    std::uint32_t later_starts = 0;
-    for (const std::uint32_t start : starts_) later_starts += start <= number(slot) ? 1 : 0;
-    return later_starts - 1;
+    // A sum, unlike a search, has no branch for random slots to mispredict.
+    std::uint32_t position = 0;
+    for (std::uint32_t n = 0; n < max_areas_limit; ++n) {
+      position += number(slot) - starts_[n] < counts_[n] ? n : 0;
+    }
+    return position;
   }
   std::byte* address_of(Slot slot) const {
     const std::size_t position = position_of(slot);
@@ -44,6 +50,25 @@ class AreaList {
   }
   Entry& entry_of(Slot slot) { return entries_[position_of(slot)]; }
   const std::vector<Entry>& entries() const { return entries_; }
+  Entry& operator[](std::size_t position) { return entries_[position]; }
+
+  std::uint32_t slots() const { return std::reduce(counts_.begin(), counts_.end()); }
+  /// The slot's number if the areas followed each other without gaps, oldest first.
+  std::uint32_t packed_number(Slot slot) const {
+    const std::size_t position = position_of(slot);
+    return std::reduce(counts_.data(), &counts_[position]) + number(slot) - starts_[position];
+  }
+  /// The lowest range of `count` slots that no area has.
+  SlotRange first_gap(std::uint32_t count) const {
+    SlotRange gap{Slot{0}, count};
+    for (std::size_t n = 0; n < entries_.size(); ++n) {
+      for (const Entry& entry : entries_) {
+        const std::uint32_t end = number(entry.first) + entry.slots;
+        if (number(entry.first) < gap.end() && number(gap.first) < end) gap.first = Slot{end};
+      }
+    }
+    return gap;
+  }
 
   bool any_fallible() const { return any_fallible_; }
 
@@ -74,10 +99,14 @@ class AreaList {
   }
 
   /// Makes the entry for `area`, which `add` then takes over.
-  static Result<Entry> prepare(Area& area, std::uint32_t slots, Time now) {
-    Entry entry{.slots = slots, .last_use = now, .fallible = dynamic_cast<FallibleArea*>(&area)};
+  static Result<Entry> prepare(Area& area, SlotRange range, Time now) {
+    Entry entry{.first = range.first,
+                .slots = range.count,
+                .open = {range.first, 0},
+                .last_use = now,
+                .fallible = dynamic_cast<FallibleArea*>(&area)};
     if (entry.fallible != nullptr) {
-      entry.unwritten = ADACSH_TRY(PageArray<std::uint8_t>::allocate(slots));
+      entry.unwritten = ADACSH_TRY(PageArray<std::uint8_t>::allocate(range.count));
     }
     return entry;
   }
@@ -85,12 +114,13 @@ class AreaList {
   void add(Entry entry, std::unique_ptr<Area> area) {
     entry.area = std::move(area);
     entries_.push_back(std::move(entry));
-    renumber();
+    refresh_tables();
   }
   std::unique_ptr<Area> remove(std::size_t position) {
+    entries_[position].backer.reset();
     std::unique_ptr<Area> area = std::move(entries_[position].area);
     entries_.erase(entries_.begin() + static_cast<std::ptrdiff_t>(position));
-    renumber();
+    refresh_tables();
     return area;
   }
 
@@ -99,20 +129,18 @@ class AreaList {
     return std::atomic_ref(entry.unwritten[number(slot) - number(entry.first)]);
   }
 
-  void renumber() {
+  void refresh_tables() {
     any_fallible_ = false;
-    starts_.fill(max_slots);
-    std::uint32_t start = 0;
+    counts_.fill(0);
     for (std::size_t position = 0; position < entries_.size(); ++position) {
-      entries_[position].first = Slot{start};
-      starts_[position] = start;
+      starts_[position] = number(entries_[position].first);
+      counts_[position] = entries_[position].slots;
       bases_[position] = entries_[position].area->bytes().data();
       any_fallible_ = any_fallible_ || entries_[position].fallible != nullptr;
-      start += entries_[position].slots;
     }
   }
 
-  std::array<std::uint32_t, max_areas_limit> starts_{};
+  std::array<std::uint32_t, max_areas_limit> starts_{}, counts_{};
   std::array<std::byte*, max_areas_limit> bases_{};
   std::uint32_t block_bytes_;
   bool any_fallible_ = false;

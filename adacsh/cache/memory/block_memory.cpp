@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include <fmt/format.h>
+#include "adacsh/cache/memory/resizing.hpp"
 
 namespace adacsh {
 namespace {
@@ -21,25 +21,11 @@ std::vector<RabnRange> cacheable_rabns(std::vector<Extent> extents, Component co
   return ranges;
 }
 
-Event growth_event(const CacheSpace& space, const Result<>& added, std::uint64_t bytes,
-                   Seconds retry) {
-  const BlockStore& store = space.store();
-  if (added) {
-    return {
-        .kind = EventKind::area_allocated,
-        .text = fmt::format("{} extended by {} bytes to {} blocks; area {} of {}", space.title(),
-                            bytes, store.capacity(), store.area_count(), space.plan().max_areas)};
-  }
-  return {.kind = EventKind::allocation_failed,
-          .text = fmt::format("{} allocation failed: {}. Going on with {} blocks; next try in {} s",
-                              space.title(), added.error().text, store.capacity(), retry.count())};
-}
-
 }  // namespace
 
 Route BlockMemory::route(BlockAddress address) {
   Route known = known_route(address);
-  if (!known.counters && learn_extents(address)) return known_route(address);
+  if (!known.has_partition && learn_extents(address)) return known_route(address);
   return known;
 }
 
@@ -48,7 +34,13 @@ Route BlockMemory::known_route(BlockAddress address) const {
   const auto [partition, rabns] = state->partitions.at(address);
   if (partition == nullptr) return {{address.rabn, address.rabn}};
   partition->counters->accessed(state->spaces.now());
-  return {rabns, partition->enabled, partition->counters};
+  return {rabns, partition->enabled, true};
+}
+
+void BlockMemory::count_excp(BlockAddress address, std::chrono::nanoseconds time) const {
+  const auto state = state_.read();
+  if (const Partition* partition = state->partitions.at(address).partition)
+    partition->counters->excp_time.record(time);
 }
 
 bool BlockMemory::learn_extents(BlockAddress address) {
@@ -92,67 +84,86 @@ BlockStore::Lookup BlockMemory::read(BlockAddress address, std::span<std::byte> 
   return BlockStore::Lookup::absent;
 }
 
-bool BlockMemory::contains(BlockAddress address) const {
+BlockStore::Lookup BlockMemory::read_if_pinned(Rabn work_rabn, std::span<std::byte> into) const {
+  const auto state = state_.read();
+  for (const BlockStore* store : state->spaces.stores_of(Component::work)) {
+    const BlockStore::Lookup found = store->read_if_pinned(work_rabn, into);
+    if (found != BlockStore::Lookup::absent) return found;
+  }
+  return BlockStore::Lookup::absent;
+}
+
+bool BlockMemory::seems_to_hold(BlockAddress address) const {
   const auto state = state_.read();
   return std::ranges::any_of(
       state->spaces.stores_of(address.component),
-      [&](const BlockStore* store) { return store->contains(address.rabn); });
+      [&](const BlockStore* store) { return store->seems_to_hold(address.rabn); });
 }
 
-bool BlockMemory::insert(BlockAddress address, std::span<const std::byte> block, Place place) {
+bool BlockMemory::insert(BlockAddress first, std::span<const std::byte> blocks, Place place) {
+  BlockStore::Added added;
+  while (!blocks.empty()) {
+    added = insert_some(first, blocks, place);
+    first.rabn = first.rabn + added.blocks;
+    blocks = blocks.subspan(added.blocks * host_.block_bytes(first.component));
+  }
+  return added.admission == BlockStore::Admission::held;
+}
+
+BlockStore::Added BlockMemory::insert_some(BlockAddress first, std::span<const std::byte> blocks,
+                                           Place place) {
   using Eviction = BlockStore::Eviction;
+  const std::size_t block_bytes = host_.block_bytes(first.component);
   for (bool has_asked = false;;) {
     const CacheSpace* full = nullptr;
     std::uint64_t attempts = 0;
-    if (const auto state = state_.read();
-        const Partition* partition = state->partitions.at(address).partition) {
-      const Time now = state->spaces.now();
-      partition->counters->accessed(now);
-      if (!partition->enabled) return false;
-      const CacheSpace& space = *partition->space;
-      const bool may_grow = space.may_grow(now, state->policy.settings().tuning.retry);
-      const auto admission =
-          space.store().add(address.rabn, partition->owner, block, place,
-                            may_grow ? Eviction::only_at_quota : Eviction::allowed);
-      if (admission != BlockStore::Admission::no_room)
-        return admission == BlockStore::Admission::held;
-      full = &space;
-      attempts = space.growth_attempts();
+    {
+      const auto state = state_.read();
+      if (const auto [partition, rabns] = state->partitions.at(first); partition != nullptr) {
+        const std::size_t count =
+            std::min(blocks.size() / block_bytes, rabns.last - first.rabn + 1);
+        const Time now = state->spaces.now();
+        partition->counters->accessed(now);
+        if (!partition->takes_blocks()) return {count, BlockStore::Admission::refused};
+        full = partition->space;
+        attempts = full->growth_attempts;
+        const bool may_grow = full->may_grow(now, state->policy.settings().tuning.retry);
+        const BlockStore::Added added =
+            full->store().add(first.rabn, partition->owner, blocks.first(count * block_bytes),
+                              place, may_grow ? Eviction::only_at_quota : Eviction::allowed);
+        if (added.admission != BlockStore::Admission::no_room) return added;
+      }
     }
     if (full != nullptr) {
-      grow(*full, attempts);
-    } else if (std::exchange(has_asked, true) || !learn_extents(address)) {
-      return false;
+      grow_space(state_, host_, *full, attempts);
+    } else if (std::exchange(has_asked, true) || !learn_extents(first)) {
+      return {1, BlockStore::Admission::refused};
     }
   }
 }
 
 void BlockMemory::update(BlockAddress first, std::size_t offset, std::span<const std::byte> bytes) {
+  const std::size_t block_bytes = host_.block_bytes(first.component);
   for (; !bytes.empty(); ++first.rabn, offset = 0) {
-    const std::size_t count = std::min(bytes.size(), host_.block_bytes(first.component) - offset);
-    update_block(first, offset, bytes.first(count));
-    bytes = bytes.subspan(count);
+    const auto piece = bytes.first(std::min(bytes.size(), block_bytes - offset));
+    bytes = bytes.subspan(piece.size());
+    if (const bool is_pooled = state_.read()->policy.takes_victims(first); is_pooled) {
+      erase({first.component, {first.rabn, first.rabn}}, BlockStore::Pinned::drop);
+    } else if (!overwrite(first, offset, piece) && piece.size() == block_bytes) {
+      insert(first, piece, Place::policy);
+    }
   }
 }
 
-void BlockMemory::update_block(BlockAddress address, std::size_t offset,
-                               std::span<const std::byte> bytes) {
+bool BlockMemory::overwrite(BlockAddress address, std::size_t offset,
+                            std::span<const std::byte> bytes) {
   bool was_cached = false;
-  {
-    const auto state = state_.read();
-    const bool takes_victims = state->policy.takes_victims(address);
-    // Where files have moved, a block may be in a space that is no longer its own.
-    for (BlockStore* store : state->spaces.stores_of(address.component)) {
-      if (takes_victims) {
-        store->erase({address.rabn, address.rabn}, BlockStore::Pinned::drop);
-      } else if (store->overwrite(address.rabn, offset, bytes, Place::policy)) {
-        was_cached = true;
-      }
-    }
-    if (takes_victims) return;
+  const auto state = state_.read();
+  // Where files have moved, a block may be in a space that is no longer its own.
+  for (BlockStore* store : state->spaces.stores_of(address.component)) {
+    if (store->overwrite(address.rabn, offset, bytes, Place::policy)) was_cached = true;
   }
-  if (!was_cached && bytes.size() == host_.block_bytes(address.component))
-    insert(address, bytes, Place::policy);
+  return was_cached;
 }
 
 bool BlockMemory::pin(Rabn work_rabn, std::span<const std::byte> block) {
@@ -160,51 +171,28 @@ bool BlockMemory::pin(Rabn work_rabn, std::span<const std::byte> block) {
   {
     const auto state = state_.read();
     const Partition* const partition = state->partitions.at(address).partition;
-    if (partition == nullptr || !partition->enabled || !partition->skips_writes) return false;
+    if (partition == nullptr || !partition->takes_blocks() || !partition->skips_writes)
+      return false;
     if (partition->space->store().overwrite(work_rabn, 0, block, Place::pinned)) return true;
   }
   return insert(address, block, Place::pinned);
 }
 
 void BlockMemory::erase(Extent extent, BlockStore::Pinned pinned) {
-  const auto state = state_.read();
-  for (BlockStore* store : state->spaces.stores_of(extent.component))
-    store->erase(extent.rabns, pinned);
-}
-
-void BlockMemory::grow(const CacheSpace& space, std::uint64_t attempts_seen) {
-  const MutexLock growing(space.growth);
-  std::uint64_t unit_bytes = 0;
+  // The list of stores may change between two steps. A store lasts for ever, and one that joins the
+  // list is empty.
+  std::array<BlockStore*, 2 * all_space_types.size()> stores{};
   {
     const auto state = state_.read();
-    if (space.growth_attempts() != attempts_seen) return;
-    unit_bytes = space.plan().unit_bytes;
+    const std::vector<BlockStore*>& listed = state->spaces.stores_of(extent.component);
+    ADACSH_CHECK(listed.size() <= stores.size());
+    std::ranges::copy(listed, stores.begin());
   }
-  std::uint64_t bytes = 0;
-  std::string shortfall;
-  auto area = catch_shortage([&]() -> Result<std::unique_ptr<Area>> {
-    space.growth.assume_held();
-    if (!space.source) space.source = host_.spaces(space.type());
-    std::unique_ptr<Area> made = ADACSH_TRY(space.source->allocate(unit_bytes));
-    bytes = made->bytes().size();
-    shortfall = made->shortfall();
-    return made;
-  });
-  const Time now = host_.clock->now();
-
-  Result<> added;
-  Result<Event> event;
-  {
-    const auto state = state_.write();
-    added = state->spaces.edit(space).grow(area, unit_bytes, now);
-    const Seconds retry = state->policy.settings().tuning.retry;
-    event = catch_shortage([&] { return growth_event(space, added, bytes, retry); });
+  for (BlockStore* store : stores) {
+    if (store == nullptr) break;
+    BlockStore::Erasure progress;
+    in_steps(state_, [&] { return store->erase_step(extent.rabns, pinned, progress); });
   }
-  if (event) host_.announce(std::move(*event));
-  if (!added || shortfall.empty()) return;
-  skip_on_shortage([&] {
-    host_.announce({.kind = EventKind::area_shortfall, .text = space.title() + ": " + shortfall});
-  });
 }
 
 }  // namespace adacsh

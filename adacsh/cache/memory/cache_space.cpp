@@ -56,30 +56,33 @@ void CacheSpace::set_unit(std::uint64_t unit_bytes) {
   set_class_quotas();
 }
 
-Result<> CacheSpace::grow(Result<std::unique_ptr<Area>>& area, std::uint64_t unit_bytes, Time now) {
+Result<> CacheSpace::grow(Result<std::unique_ptr<Area>>& area, Backing rest,
+                          std::uint64_t unit_bytes, Time now) {
   ADACSH_ASSERT(areas_to_come() > 0);
-  ++growth_attempts_;
   const std::uint64_t bytes = area ? (*area)->bytes().size() : 0;
-  Result<> added = area ? catch_shortage([&] { return store_.add_area(*area); })
+  Result<> added = area ? catch_shortage([&] { return store_.add_area(*area, std::move(rest)); })
                         : std::unexpected(std::move(area.error()));
   if (added) {
     if (plan_.unit_bytes == unit_bytes) next_area_bytes_ = bytes;
     areas_changed();
   } else {
-    failed_at_ = now;
-    ++allocation_failures_;
+    note_failure(now);
   }
   return added;
 }
 
-std::vector<std::unique_ptr<Area>> CacheSpace::shrink(Time time) {
-  std::vector<std::unique_ptr<Area>> areas = store_.remove_areas_idle_since(time);
-  if (!areas.empty()) areas_changed();
-  return areas;
+void CacheSpace::note_failure(Time now) {
+  failed_at_ = now;
+  ++allocation_failures_;
+}
+
+void CacheSpace::remove_areas(std::uint32_t chosen_areas, BlockStore::Areas& removed) {
+  store_.remove_areas(chosen_areas, removed);
+  areas_changed();
 }
 
 bool CacheSpace::adopt(std::unique_ptr<Area>& area) {
-  ++growth_attempts_;
+  ++growth_attempts;
   if (areas_to_come() == 0 || !store_.add_area(area)) return false;
   areas_changed();
   return true;

@@ -33,9 +33,9 @@ class CacheSpace {
   const Plan& plan() const { return plan_; }
   bool has_members() const { return members_ > 0; }
   bool may_grow(Time now, Seconds retry) const {
-    return areas_to_come() > 0 && (!failed_at_ || now >= *failed_at_ + retry);
+    return (areas_to_come() > 0 || store_.is_opening()) && !shrinking &&
+           (!failed_at_ || now >= *failed_at_ + retry);
   }
-  std::uint64_t growth_attempts() const { return growth_attempts_; }
   SpaceStatistics statistics() const;
 
   /// Gives a partition a quota: its class's share of what the space can grow to, or `max_blocks`.
@@ -44,18 +44,25 @@ class CacheSpace {
   void leave(Owner owner);
   void set_unit(std::uint64_t unit_bytes);
   /// Takes the outcome of an allocation of `unit_bytes`. An area that is refused stays in `area`.
-  Result<> grow(Result<std::unique_ptr<Area>>& area, std::uint64_t unit_bytes, Time now);
+  Result<> grow(Result<std::unique_ptr<Area>>& area, Backing rest, std::uint64_t unit_bytes,
+                Time now);
+  /// Stops growth for CRETRY.
+  void note_failure(Time now);
   /// Takes an area of an earlier session, with its bytes. False if the area does not fit.
   bool adopt(std::unique_ptr<Area>& area);
-  /// Gives each file its share of what the space can grow to, and evicts what it holds beyond that.
+  /// Gives each file its share of what the space can grow to. `BlockStore::settle_step` evicts the
+  /// rest.
   void set_class_quotas();
-  /// Takes out the areas with no use after `time`. Destroy them once the gate is open again.
-  std::vector<std::unique_ptr<Area>> shrink(Time time);
+  /// As `BlockStore::remove_areas`. Destroy the areas once the gate is open again.
+  void remove_areas(std::uint32_t chosen_areas, BlockStore::Areas& removed);
   void reset_counters();
 
   /// Held outside the gate while an area is allocated, so that one lack of room adds one area.
   mutable Mutex growth;
   mutable std::shared_ptr<Space> source ADACSH_GUARDED_BY(growth);
+  // These two are raised under `growth`, and read without it.
+  mutable std::atomic<std::uint64_t> growth_attempts = 0;
+  mutable std::atomic<bool> shrinking = false;  ///< Fills then evict, and do not wait for `growth`.
 
  private:
   std::uint64_t areas_to_come() const { return plan_.max_areas - store_.area_count(); }
@@ -69,7 +76,7 @@ class CacheSpace {
   std::uint64_t next_area_bytes_;
   std::uint32_t members_ = 0;
   std::vector<std::optional<ServiceClass>> classes_;  ///< By owner.
-  std::uint64_t growth_attempts_ = 0, allocation_failures_ = 0;
+  std::uint64_t allocation_failures_ = 0;
   std::optional<Time> failed_at_;
 };
 

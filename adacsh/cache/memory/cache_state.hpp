@@ -1,6 +1,7 @@
 #pragma once
 
 #include <span>
+#include <thread>
 
 #include "adacsh/base/reader_gate.hpp"
 #include "adacsh/cache/memory/cache_policy.hpp"
@@ -18,6 +19,24 @@ struct RamTierState {
   PartitionTable partitions;
 };
 using GatedState = Gated<RamTierState>;
+
+/// Without a pause, a mutex that was just released would go to the same thread again.
+inline void pause_between_steps() {
+  before_wait();
+  std::this_thread::sleep_for(std::chrono::microseconds{20});
+}
+
+/// Calls `step` under the gate's read lock until it returns false, and holds no lock in between.
+inline void in_steps(const GatedState& gated, const auto& step) {
+  for (;; pause_between_steps()) {
+    if (const auto state = gated.read(); !step()) return;
+  }
+}
+
+/// Finishes the stepwise work that changes of its settings or its size have left a space with.
+inline void settle(const GatedState& gated, const CacheSpace& space) {
+  in_steps(gated, [&] { return space.store().settle_step(); });
+}
 
 /// The hit path: copies from `offset` in one block, if that needs no waiting.
 inline bool try_hit(const GatedState& gated, BlockAddress address, std::size_t offset,

@@ -49,8 +49,40 @@ class alignas(64) HitLog {
   }
 
  private:
+  friend class ActiveHitLogs;
+
   std::atomic<std::uint32_t> head_ = 0, tail_ = 0;
+  std::atomic<bool> listed_ = false;
+  HitLog* next_ = nullptr;
   std::array<Hit, capacity> hits_{};
+};
+
+/// The logs that were appended to lately, so that a fill need not look at those of all threads. A
+/// hit that races with `take_all` may stay unlisted until its thread's next one.
+class alignas(64) ActiveHitLogs {
+ public:
+  /// Called by the log's own thread.
+  void add(HitLog& log) {
+    if (log.listed_.load(std::memory_order_acquire)) [[likely]] {
+      return;
+    }
+    log.listed_.store(true, std::memory_order_relaxed);
+    log.next_ = first_.load(std::memory_order_relaxed);
+    while (!first_.compare_exchange_weak(log.next_, &log, std::memory_order_acq_rel)) {
+    }
+  }
+
+  void take_all(const auto& visit) {
+    if (first_.load(std::memory_order_relaxed) == nullptr) return;
+    for (HitLog* log = first_.exchange(nullptr, std::memory_order_acq_rel); log != nullptr;) {
+      HitLog& taken = *std::exchange(log, log->next_);
+      taken.listed_.store(false, std::memory_order_release);
+      visit(taken);
+    }
+  }
+
+ private:
+  std::atomic<HitLog*> first_ = nullptr;
 };
 
 }  // namespace adacsh

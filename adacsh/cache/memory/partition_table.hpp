@@ -22,13 +22,14 @@ struct Partition {
 
   std::vector<RabnRange> extents;
   bool enabled = false;
+  bool emptying = false;  ///< A command is dropping its blocks.
   Time enabled_at;
   const CacheSpace* space = nullptr;
   Owner owner{};  ///< The partition's name in the store of its space.
-  /// Shared, so that a request can count itself after its I/O, when the partition may be gone.
-  std::shared_ptr<UsageCounters> counters = std::make_shared<UsageCounters>();
+  std::unique_ptr<UsageCounters> counters = std::make_unique<UsageCounters>();
 
   Component component() const { return component_of(part); }
+  bool takes_blocks() const { return enabled && !emptying; }
   bool is_file() const { return service_class.has_value(); }
   FileNumber file() const { return static_cast<FileNumber>(id); }
 };
@@ -64,6 +65,7 @@ class PartitionTable {
   /// `extents` must not overlap each other. Other partitions that they overlap lose all theirs.
   void set_extents(const Partition& partition, std::vector<RabnRange> extents);
   void enable(const Partition& partition, Time now);
+  void set_emptying(const Partition& partition, bool on) { entry_of(partition).emptying = on; }
   // For `disable`, `move` and `remove` the partition must hold no block.
   void disable(const Partition& partition) { entry_of(partition).enabled = false; }
   void move(const Partition& partition, CacheSpace& space);

@@ -61,13 +61,13 @@ void UsageCounters::report(Usage& usage) const {
   if (const Time last = last_access; last != never) usage.last_access = last;
   usage.cache_writes = cache_writes.get();
   usage.cache_reads = hits();
-  usage.read_excps = read_excps.get();
+  usage.read_excps = excp_time.samples();
   usage.cache_read_time = hit_time.get();
   usage.excp_time = excp_time.get();
 }
 
 void UsageCounters::reset() {
-  for (Counter* counter : {&read_excps, &unlogged_hits, &logged_hits, &cache_writes}) {
+  for (Counter* counter : {&unlogged_hits, &logged_hits, &cache_writes}) {
     counter->reset();
   }
   hit_time.reset();

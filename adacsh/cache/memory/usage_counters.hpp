@@ -17,7 +17,8 @@ class TimingCounter {
   void record(std::chrono::nanoseconds time);
   /// Returns the time recorded.
   std::chrono::nanoseconds record_since(Stopwatch::time_point start);
-  bool empty() const { return samples_.get() == 0; }
+  std::uint64_t samples() const { return samples_.get(); }
+  bool empty() const { return samples() == 0; }
   Timing get() const;
   void reset();
 
@@ -45,9 +46,10 @@ struct UsageCounters {
   // What a hit reads comes first, to lie in one cache line.
   Counter logged_hits;  ///< Raised under the lock of the block store, as is `cache_writes`.
   std::atomic<Time> last_access = never;
-  TimingCounter hit_time, excp_time;
-  Counter read_excps;
+  TimingCounter hit_time;
   Counter unlogged_hits;  ///< Hits that found their thread's log full.
+  // What a miss writes has the next line.
+  alignas(64) TimingCounter excp_time;
   Counter cache_writes;
 
   void accessed(Time now) {

@@ -6,7 +6,6 @@
 
 #include <fmt/format.h>
 
-#include "adacsh/base/aligned_buffer.hpp"
 #include "adacsh/base/shortage.hpp"
 #include "adacsh/base/try.hpp"
 
@@ -33,7 +32,7 @@ RabnRange PlacedDataSet::run_from(Rabn first, std::uint64_t blocks, BlockGeometr
 
 Result<std::shared_ptr<PlacedDataSet>> DataSets::add(Component component,
                                                      std::shared_ptr<Device> device,
-                                                     std::uint64_t blocks) {
+                                                     std::uint64_t blocks, bool is_volume) {
   const auto tables = tables_.write();
   Rabn first{1};
   for (const auto& [last, other] : tables->by_last_rabn[component]) {
@@ -59,6 +58,7 @@ Result<std::shared_ptr<PlacedDataSet>> DataSets::add(Component component,
     data_set->file = FileNumber{file};
     new_file.emplace(data_set->file, data_set->extent);
   }
+  data_set->is_volume = is_volume;
   data_set->size_bytes = device->size_bytes();
   data_set->device = std::move(device);
   tables->by_last_rabn[component].emplace(data_set->extent.rabns.last, data_set);
@@ -73,11 +73,22 @@ void DataSets::remove(PlacedDataSet& data_set) {
   tables->by_last_rabn[data_set.extent.component].erase(data_set.extent.rabns.last);
 }
 
+const std::shared_ptr<PlacedDataSet>* DataSets::find_in(const Tables& tables,
+                                                        BlockAddress address) {
+  const auto& data_sets = tables.by_last_rabn[address.component];
+  const auto at = data_sets.lower_bound(address.rabn);
+  const bool found = at != data_sets.end() && at->second->extent.rabns.contains(address.rabn);
+  return found ? &at->second : nullptr;
+}
+
 Result<std::shared_ptr<PlacedDataSet>> DataSets::locate(BlockAddress address) const {
   const auto tables = tables_.read();
+  if (const auto* found = find_in(*tables, address)) {
+    if ((*found)->is_volume) return *found;
+    // The data set lasts as long as the session, so threads need not meet at its count of owners.
+    return std::shared_ptr<PlacedDataSet>(std::shared_ptr<void>(), found->get());
+  }
   const auto& data_sets = tables->by_last_rabn[address.component];
-  const auto at = data_sets.lower_bound(address.rabn);
-  if (at != data_sets.end() && at->second->extent.rabns.contains(address.rabn)) return at->second;
   return fail(EINVAL,
               fmt::format("{} RABN {} is in no data set; RABNs count from 1, and the last is {}",
                           name_of(address.component), number(address.rabn),
@@ -102,8 +113,9 @@ Rabn DataSets::last_rabn(Component component) const {
 
 std::optional<FileNumber> DataSets::file_of(BlockAddress block) const {
   if (block.component != Component::data) return std::nullopt;
-  const auto data_set = locate(block);
-  return data_set ? std::optional((*data_set)->file) : std::nullopt;
+  const auto tables = tables_.read();
+  const auto* const data_set = find_in(*tables, block);
+  return data_set != nullptr ? std::optional((*data_set)->file) : std::nullopt;
 }
 
 std::vector<Extent> DataSets::extents_of(FileNumber file) const {
@@ -122,7 +134,7 @@ Result<> DataSets::read_padded(const PlacedDataSet& data_set, Rabn first,
   const Component component = data_set.extent.component;
   const ByteOffset offset = offset_of(data_set, first);
   const std::size_t bytes = on_device(data_set, offset, strides.size());
-  Counters& counters = counters_[component];
+  Counters& counters = counters_[component].mine();
   counters.reads.add();
   Result<> done =
       catch_shortage([&] { return data_set.device->read(offset, strides.first(bytes)); });
@@ -141,12 +153,13 @@ Result<> DataSets::read(const PlacedDataSet& data_set, Rabn first, std::span<std
   if (block_bytes == stride_bytes) return read_padded(data_set, first, blocks);
 
   const std::size_t count = blocks.size() / block_bytes;
-  const auto padded = ADACSH_TRY(AlignedBuffer::allocate(count * stride_bytes));
-  ADACSH_TRY(read_padded(data_set, first, padded.bytes()));
-  for (std::size_t n = 0; n < count; ++n) {
-    std::memcpy(&blocks[n * block_bytes], &padded.bytes()[n * stride_bytes], block_bytes);
-  }
-  return {};
+  return scratch_.with(count * stride_bytes, [&](std::span<std::byte> padded) -> Result<> {
+    ADACSH_TRY(read_padded(data_set, first, padded));
+    for (std::size_t n = 0; n < count; ++n) {
+      std::memcpy(&blocks[n * block_bytes], &padded[n * stride_bytes], block_bytes);
+    }
+    return {};
+  });
 }
 
 Result<> DataSets::write(const PlacedDataSet& data_set, Rabn first,
@@ -163,17 +176,18 @@ Result<> DataSets::write(const PlacedDataSet& data_set, Rabn first,
   };
   if (block_bytes == stride_bytes) return send(blocks);
 
-  const auto padded = ADACSH_TRY(AlignedBuffer::allocate(count * stride_bytes));
-  for (std::size_t n = 0; n < count; ++n) {
-    std::byte* const stride = &padded.bytes()[n * stride_bytes];
-    std::memcpy(stride, &blocks[n * block_bytes], block_bytes);
-    std::memset(stride + block_bytes, 0, stride_bytes - block_bytes);
-  }
-  return send(padded.bytes());
+  return scratch_.with(count * stride_bytes, [&](std::span<std::byte> padded) {
+    for (std::size_t n = 0; n < count; ++n) {
+      std::byte* const stride = &padded[n * stride_bytes];
+      std::memcpy(stride, &blocks[n * block_bytes], block_bytes);
+      std::memset(stride + block_bytes, 0, stride_bytes - block_bytes);
+    }
+    return send(padded);
+  });
 }
 
 Result<> DataSets::count_write(Component component, std::uint64_t blocks, Result<> result) {
-  Counters& counters = counters_[component];
+  Counters& counters = counters_[component].mine();
   counters.writes.add();
   if (result) {
     counters.blocks_written.add(blocks);
@@ -185,7 +199,7 @@ Result<> DataSets::count_write(Component component, std::uint64_t blocks, Result
 
 Result<> DataSets::flush(const PlacedDataSet& data_set) {
   Result<> result = catch_shortage([&] { return data_set.device->flush(); });
-  if (!result) counters_[data_set.extent.component].errors.add();
+  if (!result) counters_[data_set.extent.component].mine().errors.add();
   return result;
 }
 
@@ -199,17 +213,25 @@ Result<> DataSets::flush(Component component) {
 }
 
 IoStatistics DataSets::statistics(Component component) const {
-  const Counters& counters = counters_[component];
-  return {counters.reads.get(), counters.writes.get(), counters.blocks_read.get(),
-          counters.blocks_written.get(), counters.errors.get()};
+  IoStatistics sum;
+  counters_[component].for_each([&](const Counters& counters) {
+    sum.reads += counters.reads.get();
+    sum.writes += counters.writes.get();
+    sum.blocks_read += counters.blocks_read.get();
+    sum.blocks_written += counters.blocks_written.get();
+    sum.errors += counters.errors.get();
+  });
+  return sum;
 }
 
 void DataSets::reset_counters() {
   for (const Component component : all_components) {
-    auto& [reads, writes, blocks_read, blocks_written, errors] = counters_[component];
-    for (Counter* counter : {&reads, &writes, &blocks_read, &blocks_written, &errors}) {
-      counter->reset();
-    }
+    counters_[component].for_each([](Counters& counters) {
+      auto& [reads, writes, blocks_read, blocks_written, errors] = counters;
+      for (Counter* counter : {&reads, &writes, &blocks_read, &blocks_written, &errors}) {
+        counter->reset();
+      }
+    });
   }
 }
 

@@ -8,7 +8,10 @@
 #include "adacsh/base/counter.hpp"
 #include "adacsh/base/geometry.hpp"
 #include "adacsh/base/reader_gate.hpp"
+#include "adacsh/base/striped.hpp"
 #include "adacsh/cache/file_catalog.hpp"
+#include "adacsh/cache/requests/scratch_buffers.hpp"
+#include "adacsh/cache/requests/track_buffers.hpp"
 #include "adacsh/cache/statistics.hpp"
 #include "adacsh/device/device.hpp"
 
@@ -22,6 +25,8 @@ struct PlacedDataSet {
   std::uint64_t size_bytes = 0;  ///< The device's size when the data set was added.
   /// Set under the lock of all its blocks. The RABNs may then go to another data set.
   std::atomic<bool> removed = false;
+  bool is_volume = false;  ///< Only a volume is ever removed.
+  mutable TrackBuffers::Account track_buffers;
 
   /// Call it under the lock of the blocks that a request is for.
   Result<> check_present() const;
@@ -37,7 +42,7 @@ class DataSets final : public FileCatalog {
 
   /// Gives the data set the first free RABNs that hold it, and the lowest free file number.
   Result<std::shared_ptr<PlacedDataSet>> add(Component component, std::shared_ptr<Device> device,
-                                             std::uint64_t blocks);
+                                             std::uint64_t blocks, bool is_volume = false);
   void remove(PlacedDataSet& data_set);
   Result<std::shared_ptr<PlacedDataSet>> locate(BlockAddress address) const;
   /// Null if no data set is on `device`.
@@ -53,6 +58,7 @@ class DataSets final : public FileCatalog {
   Result<> write(const PlacedDataSet& data_set, Rabn first, std::span<const std::byte> blocks);
   /// One request for blocks as they lie on the device, padding and all.
   Result<> read_padded(const PlacedDataSet& data_set, Rabn first, std::span<std::byte> strides);
+  ScratchBuffers& scratch() { return scratch_; }
   /// Counts a request that changed `blocks` blocks, or failed to, and passes its result on.
   Result<> count_write(Component component, std::uint64_t blocks, Result<> result);
 
@@ -72,11 +78,13 @@ class DataSets final : public FileCatalog {
     Counter reads, writes, blocks_read, blocks_written, errors;
   };
 
+  static const std::shared_ptr<PlacedDataSet>* find_in(const Tables& tables, BlockAddress address);
   ByteOffset offset_of(const PlacedDataSet& data_set, Rabn rabn) const;
 
   const Geometry geometry_;
   Gated<Tables> tables_{[] { return Tables(); }};
-  PerComponent<Counters> counters_;
+  PerComponent<Striped<Counters>> counters_;
+  ScratchBuffers scratch_;
 };
 
 }  // namespace adacsh

@@ -18,7 +18,9 @@ Result<> RabnCache::write_back(const CacheSpace& space) {
     const auto state = state_.read();
     return call();
   };
-  std::vector<Rabn> rabns = in_gate([&] { return space.store().pinned_blocks(); });
+  std::vector<Rabn> rabns;
+  std::uint32_t cursor = 0;
+  in_steps(state_, [&] { return space.store().list_pinned_step(rabns, cursor); });
   std::ranges::sort(rabns);
   std::vector<std::byte> block(host_.block_bytes(Component::work));
   Result<> outcome;
@@ -43,7 +45,7 @@ RabnCache::WriteThroughScope::WriteThroughScope(RabnCache& cache) : cache_(cache
   ADACSH_CHECK(!cache.work_writes_through_);
   cache.work_writes_through_ = true;
   // Waits out the writers that read the flag before it was set.
-  const auto lock = cache.lock_blocks({Component::work, {Rabn{1}, max_rabn}});
+  cache.block_locks_.work.wait_for_earlier({Rabn{1}, max_rabn});
 }
 
 }  // namespace adacsh

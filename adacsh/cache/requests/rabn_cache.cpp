@@ -32,6 +32,12 @@ void RabnCache::note_use(ReferenceMonitor::Use use, Extent extent) {
   skip_on_shortage([&] { monitor->note(use, extent.rabns, stays, memory_.catalog()); });
 }
 
+std::uint64_t RabnCache::misses(Component component) const {
+  std::uint64_t sum = 0;
+  misses_.for_each([&](const MissCounters& counters) { sum += counters.blocks[component].get(); });
+  return sum;
+}
+
 void RabnCache::report(Statistics& statistics) const {
   for (const Component component : all_components) {
     statistics.io[component] = data_sets_.statistics(component);
@@ -41,15 +47,19 @@ void RabnCache::report(Statistics& statistics) const {
   statistics.cache.read_ahead_blocks = read_ahead_blocks_.get();
   statistics.cache.no_buffer_reads = no_buffer_reads_.get();
   statistics.cache.skipped_work_writes = skipped_work_writes_.get();
-  excp_latency_.add_to(statistics.excp_latency);
+  misses_.for_each(
+      [&](const MissCounters& counters) { counters.latency.add_to(statistics.excp_latency); });
 }
 
 void RabnCache::reset_counters() {
-  for (Counter* counter : {&misses_.asso, &misses_.data, &misses_.work, &track_reads_,
-                           &read_ahead_blocks_, &no_buffer_reads_, &skipped_work_writes_}) {
+  for (Counter* counter :
+       {&track_reads_, &read_ahead_blocks_, &no_buffer_reads_, &skipped_work_writes_}) {
     counter->reset();
   }
-  excp_latency_.reset();
+  misses_.for_each([](MissCounters& counters) {
+    for (const Component component : all_components) counters.blocks[component].reset();
+    counters.latency.reset();
+  });
   data_sets_.reset_counters();
   monitors_.reset_counts();
 }

@@ -4,8 +4,8 @@
 #include <span>
 
 #include "adacsh/advisor/monitors.hpp"
-#include "adacsh/base/range_locks.hpp"
 #include "adacsh/cache/memory/block_memory.hpp"
+#include "adacsh/cache/requests/block_locks.hpp"
 #include "adacsh/cache/requests/data_sets.hpp"
 #include "adacsh/cache/requests/track_buffers.hpp"
 
@@ -18,8 +18,10 @@ class RabnCache {
   RabnCache(const CacheHost& host, BlockMemory& memory, DataSets& data_sets, Monitors& monitors);
 
   // read.cpp
-  /// Reads whole blocks from the cache or their data sets.
-  Result<> read(BlockAddress first, std::span<std::byte> blocks, Access access);
+  /// Reads whole blocks from the cache or their data sets. A caller that knows the one data set of
+  /// all the blocks may name it.
+  Result<> read(BlockAddress first, std::span<std::byte> blocks, Access access,
+                const PlacedDataSet* data_set = nullptr);
   /// Reads those blocks into the cache whose partitions are enabled.
   Result<> prefetch(Extent extent);
 
@@ -43,7 +45,7 @@ class RabnCache {
   }
   /// Takes a block from the buffer pool, under victim placement.
   Result<> offer(BlockAddress address, std::span<const std::byte> block, Access access);
-  /// Drops blocks, once the requests in flight for them have ended.
+  /// Drops blocks, once the requests in flight for them have ended. It holds up no later request.
   void invalidate(Extent extent, BlockStore::Pinned pinned);
   /// Drops a volume's blocks, and frees its RABNs and its file number.
   void remove(PlacedDataSet& volume);
@@ -65,7 +67,7 @@ class RabnCache {
   };
 
   void set_track_buffers(std::uint32_t count) { track_buffers_.set_limit(count); }
-  std::uint64_t misses(Component component) const { return misses_[component].get(); }
+  std::uint64_t misses(Component component) const;
   /// Fills in the counts of requests, and their latency.
   void report(Statistics& statistics) const;
   /// Also resets the counters of the data sets and the monitors.
@@ -74,8 +76,13 @@ class RabnCache {
  private:
   class Miss;
 
-  RangeLocks::Lock lock_blocks(Extent extent) {
-    return {block_locks_[extent.component], number(extent.rabns.first), number(extent.rabns.last)};
+  struct MissCounters {
+    PerComponent<Counter> blocks;
+    LatencyCounter latency;
+  };
+
+  BlockLocks::Lock lock_blocks(Extent extent) {
+    return {block_locks_[extent.component], extent.rabns};
   }
   /// Tells the monitors of any use but a hit, which the stores report. May ask the file catalog.
   void note_use(ReferenceMonitor::Use use, Extent extent);
@@ -88,12 +95,11 @@ class RabnCache {
   BlockMemory& memory_;
   DataSets& data_sets_;
   Monitors& monitors_;
-  PerComponent<RangeLocks> block_locks_;
+  PerComponent<BlockLocks> block_locks_;
   std::atomic<bool> work_writes_through_ = false;
   TrackBuffers track_buffers_;
-  PerComponent<Counter> misses_;
+  Striped<MissCounters> misses_;
   Counter track_reads_, read_ahead_blocks_, no_buffer_reads_, skipped_work_writes_;
-  LatencyCounter excp_latency_;
 };
 
 }  // namespace adacsh

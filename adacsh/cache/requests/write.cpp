@@ -60,7 +60,8 @@ Result<> RabnCache::offer(BlockAddress address, std::span<const std::byte> block
 }
 
 void RabnCache::invalidate(Extent extent, BlockStore::Pinned pinned) {
-  const auto lock = lock_blocks(extent);
+  // Later requests bring the new bytes, so it does not matter whether their blocks stay.
+  block_locks_[extent.component].wait_for_earlier(extent.rabns);
   memory_.erase(extent, pinned);
 }
 

@@ -8,6 +8,7 @@
 
 #include "adacsh/base/hash.hpp"
 #include "adacsh/base/page_array.hpp"
+#include "adacsh/base/prefetch.hpp"
 #include "adacsh/directory/adaptive/age.hpp"
 
 namespace adacsh::adaptive {
@@ -60,6 +61,9 @@ class History {
     return std::nullopt;
   }
 
+  void prefetch(std::uint64_t hash) const {
+    if (!empty_) prefetch_line(&row_of(hash));
+  }
   std::uint64_t memory_bytes() const { return rows_.size_bytes(); }
 
  private:

@@ -15,7 +15,8 @@ namespace adacsh {
   if (search == &unremembered) skip_on_shortage([&] { search = &searches_.emplace_back(*search); });
   search->idle_removals = 0;
   Slot slot = search->passed == no_slot ? oldest_ : slots.newer(search->passed);
-  while (slot != no_slot && slots.owner(slot) != owner) {
+  for (std::uint32_t passed = 0; slot != no_slot && slots.owner(slot) != owner; ++passed) {
+    if (passed == max_search_slots) return no_slot;
     search->passed = slot;
     slot = slots.newer(slot);
   }

@@ -14,8 +14,10 @@ class SlotQueue {
   /// `no_slot` if the queue is empty.
   Slot newest() const { return newest_; }
 
-  /// The oldest slot, or the oldest of `owner`; `no_slot` if there is none. Amortised O(1): the
-  /// search for an owner goes on where it last stopped.
+  static constexpr std::uint32_t max_search_slots = 2048;
+
+  /// The oldest slot, or the oldest of `owner`; `no_slot` if there is none. The search for an owner
+  /// also gives up after `max_search_slots`, and the next goes on where it stopped.
   Slot oldest(const SlotTable& slots, Owner owner = any_owner) {
     return owner != any_owner ? oldest_of(slots, owner) : oldest_;
   }
@@ -30,6 +32,18 @@ class SlotQueue {
     }
     newest_ = slot;
     ++size_;
+  }
+
+  /// Pushes blank slots from the highest down, in O(1).
+  void push_blank(SlotTable& slots, SlotRange range) {
+    if (range.count == 0) return;
+    const Slot highest{range.end() - 1};
+    push(slots, highest);
+    if (range.count == 1) return;
+    slots.set_newer(highest, Slot{number(highest) - 1});
+    slots.set_newer(range.first, no_slot);
+    newest_ = range.first;
+    size_ += range.count - 1;
   }
 
   void remove(SlotTable& slots, Slot slot) {

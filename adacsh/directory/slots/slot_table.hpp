@@ -10,7 +10,7 @@
 
 namespace adacsh {
 
-/// Room for one block. A directory numbers its slots from 0 without gaps.
+/// Room for one block.
 enum class Slot : std::uint32_t {};
 /// Names a block within a directory.
 enum class Key : std::uint64_t {};
@@ -24,6 +24,14 @@ inline constexpr Owner any_owner{~0U};
 constexpr std::uint32_t number(Slot slot) { return std::to_underlying(slot); }
 constexpr std::uint64_t number(Key key) { return std::to_underlying(key); }
 constexpr std::uint32_t number(Owner owner) { return std::to_underlying(owner); }
+
+/// Consecutive slots.
+struct SlotRange {
+  Slot first{};
+  std::uint32_t count = 0;
+
+  constexpr std::uint32_t end() const { return number(first) + count; }
+};
 
 /// What a slot holds, in one word: key, owner, and whether it is in use and visible to hits.
 enum class Label : std::uint64_t {};
@@ -46,8 +54,12 @@ class SlotTable {
   explicit SlotTable(unsigned key_bits)
       : key_bits_(key_bits), key_mask_((std::uint64_t{1} << key_bits) - 1) {}
 
+  /// Slots are numbered below this. Only `capacity` of them are meant to be used, and take memory.
   std::uint32_t size() const { return static_cast<std::uint32_t>(records_.size()); }
-  std::uint64_t memory_bytes() const { return records_.size_bytes() + tops_.size_bytes(); }
+  std::uint32_t capacity() const { return capacity_; }
+  std::uint64_t memory_bytes() const {
+    return capacity_ * (sizeof(Record) + (has_wide_links() ? sizeof(LinkTops) : 0));
+  }
 
   Label label(Slot slot) const { return Label{word(slot).load(std::memory_order_acquire)}; }
   Key key_of(Label label) const { return Key{std::to_underlying(label) & key_mask_}; }
@@ -73,20 +85,33 @@ class SlotTable {
   void hide(Slot slot) { store(slot, std::to_underlying(label(slot)) & ~visible_bit); }
   void reveal(Slot slot) { store(slot, std::to_underlying(label(slot)) | visible_bit); }
 
+  // A link is stored as its difference from the link of a blank slot. So zeroed slots are already
+  // chained, each newer than the slot above it, and any number can join a queue in O(1).
   Slot older(Slot slot) const {
-    return decode_link(get(slot, older_field), has_wide_links() ? tops(slot).older : 0);
+    const std::uint32_t top = has_wide_links() ? tops(slot).older : 0;
+    return decode_link(get(slot, older_field), top, blank_older(slot));
   }
   Slot newer(Slot slot) const {
-    return decode_link(get(slot, newer_field), has_wide_links() ? tops(slot).newer : 0);
+    const std::uint32_t top = has_wide_links() ? tops(slot).newer : 0;
+    return decode_link(get(slot, newer_field), top, blank_newer(slot));
   }
   void set_older(Slot slot, Slot older) {
-    set(slot, older_field, encode_link(older));
-    if (has_wide_links()) tops(slot).older = encode_link(older) >> short_link_bits & 15U;
+    const std::uint32_t link = encode_link(older) ^ blank_older(slot);
+    set(slot, older_field, link);
+    if (has_wide_links()) tops(slot).older = link >> short_link_bits & 15U;
   }
   void set_newer(Slot slot, Slot newer) {
-    set(slot, newer_field, encode_link(newer));
-    if (has_wide_links()) tops(slot).newer = encode_link(newer) >> short_link_bits & 15U;
+    const std::uint32_t link = encode_link(newer) ^ blank_newer(slot);
+    set(slot, newer_field, link);
+    if (has_wide_links()) tops(slot).newer = link >> short_link_bits & 15U;
   }
+  /// Makes a slot that has no label and is in no queue as it was at first.
+  void blank(Slot slot) {
+    at(slot).fields = 0;
+    if (has_wide_links()) tops(slot) = {};
+  }
+  /// Gives the memory of blank slots back.
+  void discard(SlotRange range) { records_.discard(number(range.first), range.count); }
 
   Place place(Slot slot) const { return static_cast<Place>(get(slot, place_field)); }
   void set_place(Slot slot, Place place) { set(slot, place_field, std::to_underlying(place)); }
@@ -97,18 +122,16 @@ class SlotTable {
 
   void prefetch(Slot slot) const { prefetch_line(&at(slot)); }
 
-  /// A copy with `size` slots that omits [first, first + dropped). The caller mends the links.
-  Result<SlotTable> resized(std::uint32_t size, Slot first = {}, std::uint32_t dropped = 0) const {
-    SlotTable table(key_bits_);
-    table.records_ = ADACSH_TRY(PageArray<Record>::allocate(size));
-    table.tops_ = ADACSH_TRY(PageArray<LinkTops>::allocate(size > short_link_mask ? size : 0));
-    const auto copy = [&](auto from, auto to) {
-      const auto rest = std::ranges::copy(from.first(number(first)), to.data());
-      std::ranges::copy(from.subspan(number(first) + dropped), rest.out);
-    };
-    copy(records_.elements(), table.records_.elements());
-    if (has_wide_links() && table.has_wide_links()) copy(tops_.elements(), table.tops_.elements());
-    return table;
+  /// Adds blank slots up to `size`. The table gets shorter only when `capacity` is 0. It copies
+  /// nothing, but may move. After a failure it has the same slots as before.
+  Result<> resize(std::uint32_t capacity, std::uint32_t size) {
+    if (capacity == 0) *this = SlotTable(key_bits_);
+    if (capacity > 0 && size > this->size()) {
+      if (size >= short_link_mask) ADACSH_TRY(tops_.extend(size));
+      ADACSH_TRY(records_.extend(size));
+    }
+    capacity_ = capacity;
+    return {};
   }
 
  private:
@@ -147,9 +170,11 @@ class SlotTable {
 
   // A link is kept as its slot's number plus one, so that `no_slot` is 0 and has no top bits.
   static std::uint32_t encode_link(Slot slot) { return (number(slot) + 1) & max_slots; }
-  static Slot decode_link(std::uint64_t low, std::uint64_t top) {
-    return static_cast<Slot>(((top << short_link_bits | low) - 1) & max_slots);
+  static Slot decode_link(std::uint32_t low, std::uint32_t top, std::uint32_t blank) {
+    return static_cast<Slot>((((top << short_link_bits | low) ^ blank) - 1) & max_slots);
   }
+  static std::uint32_t blank_older(Slot slot) { return number(slot) + 2; }
+  static std::uint32_t blank_newer(Slot slot) { return number(slot); }
   bool has_wide_links() const { return tops_.size() != 0; }
   LinkTops& tops(Slot slot) const { return tops_[number(slot)]; }
 
@@ -159,6 +184,7 @@ class SlotTable {
 
   PageArray<Record> records_;
   PageArray<LinkTops> tops_;
+  std::uint32_t capacity_ = 0;
   unsigned key_bits_;
   std::uint64_t key_mask_;
 };

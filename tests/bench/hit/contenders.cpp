@@ -5,11 +5,13 @@
 #include <array>
 #include <cstdio>
 #include <cstring>
+#include <random>
 #include <stdexcept>
 #include <vector>
 
 #include <rocksdb/cache.h>
 
+#include "adacsh/base/hash.hpp"
 #include "spaces/registry.hpp"
 
 namespace adacsh::bench {
@@ -29,7 +31,7 @@ void fill(std::span<std::byte> bytes, std::uint32_t block) {
   std::memcpy(bytes.data(), &block, sizeof block);
 }
 
-class BareMemory final : public Contender {
+class BareMemory : public Contender {
  public:
   BareMemory(std::uint32_t blocks, SpaceType space) : area_blocks_(blocks / area_count) {
     for (std::uint32_t block = 0; block < blocks; ++block) {
@@ -46,14 +48,47 @@ class BareMemory final : public Contender {
     return true;
   }
 
- private:
+ protected:
   std::byte* at(std::uint32_t block) const {
     return bases_[block % area_count] + block / area_count * block_bytes;
   }
 
+ private:
   std::uint32_t area_blocks_;
   std::array<std::byte*, area_count> bases_{};
   std::vector<std::unique_ptr<Area>> areas_;
+};
+
+class BareFills final : public BareMemory {
+ public:
+  using BareMemory::BareMemory;
+  bool copy(std::uint32_t block, std::span<std::byte> into) override {
+    fill(into, block);
+    std::memcpy(at(block), into.data(), into.size());
+    return true;
+  }
+};
+
+class RabnCacheFills final : public Contender {
+ public:
+  RabnCacheFills(std::uint32_t blocks, SpaceType space)
+      : cache_(blocks, space, CachingMode::global) {
+    std::array<std::byte, block_bytes> bytes{};
+    for (std::uint32_t n = 0; n < 2 * blocks; ++n) read_new(n % blocks, bytes);
+  }
+  bool copy(std::uint32_t block, std::span<std::byte> into) override {
+    return read_new(block, into);
+  }
+
+ private:
+  /// The database gives the same bytes for `rabns_per_block` RABNs in a row.
+  bool read_new(std::uint32_t block, std::span<std::byte> into) {
+    thread_local std::uint64_t sequence = std::random_device()();
+    const Rabn rabn{1 + block * rabns_per_block + scramble(++sequence) % rabns_per_block};
+    return cache_.session().read({Component::data, rabn}, into).has_value();
+  }
+
+  RabnCacheContender cache_;
 };
 
 class PageCache final : public Contender {
@@ -149,6 +184,14 @@ class ImaginedDatabase final : public Device, public FileCatalog {
 
 std::unique_ptr<Contender> bare_memory(std::uint32_t blocks, SpaceType space) {
   return std::make_unique<BareMemory>(blocks, space);
+}
+
+std::unique_ptr<Contender> bare_fills(std::uint32_t blocks, SpaceType space) {
+  return std::make_unique<BareFills>(blocks, space);
+}
+
+std::unique_ptr<Contender> rabn_cache_fills(std::uint32_t blocks, SpaceType space) {
+  return std::make_unique<RabnCacheFills>(blocks, space);
 }
 
 std::unique_ptr<Contender> page_cache(std::uint32_t blocks) {

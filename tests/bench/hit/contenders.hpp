@@ -21,6 +21,8 @@ class Contender {
 
 /// An area of `space`, so that its pages are of the same size as the cache's.
 std::unique_ptr<Contender> bare_memory(std::uint32_t blocks, SpaceType space);
+/// Makes up each block as the RABN cache's database does, and copies it to a random place.
+std::unique_ptr<Contender> bare_fills(std::uint32_t blocks, SpaceType space);
 std::unique_ptr<Contender> page_cache(std::uint32_t blocks);
 std::unique_ptr<Contender> rocksdb_lru(std::uint32_t blocks);
 std::unique_ptr<Contender> rocksdb_hyper_clock(std::uint32_t blocks);
@@ -36,5 +38,8 @@ class RabnCacheContender final : public Contender {
  private:
   std::unique_ptr<Session> session_;
 };
+
+/// The same full cache, in which every read is of a new block, and evicts another.
+std::unique_ptr<Contender> rabn_cache_fills(std::uint32_t blocks, SpaceType space);
 
 }  // namespace adacsh::bench

@@ -1,5 +1,5 @@
-// Copies random 4 KiB blocks out of the RABN cache and its rivals, and prints the ratios.
-// Usage: bench_hit [SPACE [MIB]] [Google Benchmark's options]
+// Copies random 4 KiB blocks out of the RABN cache and its rivals, and into the cache, and prints
+// the ratios. Usage: bench_hit [SPACE [MIB]] [Google Benchmark's options]
 
 #include <unistd.h>
 
@@ -8,6 +8,7 @@
 #include <cstring>
 #include <fstream>
 #include <map>
+#include <mutex>
 
 #include <benchmark/benchmark.h>
 #include <fmt/format.h>
@@ -33,12 +34,28 @@ void copy_random_blocks(benchmark::State& state, Contender& contender, std::uint
   }
 }
 
+/// A contender that is made at its first turn, so that one left out by a filter takes no memory.
+class Entrant {
+ public:
+  explicit Entrant(std::function<std::unique_ptr<Contender>()> make) : make_(std::move(make)) {}
+  Contender& get() {
+    std::call_once(once_, [&] { contender_ = make_(); });
+    return *contender_;
+  }
+  const Contender* if_made() const { return contender_.get(); }
+
+ private:
+  std::function<std::unique_ptr<Contender>()> make_;
+  std::once_flag once_;
+  std::unique_ptr<Contender> contender_;
+};
+
 /// `prepare` runs before each repetition, outside its time.
-void enter(const std::string& name, Contender& contender, std::uint32_t blocks, int max_threads,
+void enter(const std::string& name, Entrant& entrant, std::uint32_t blocks, int max_threads,
            const std::function<void()>& prepare = {}) {
-  const auto run = [&contender, blocks, prepare](benchmark::State& state) {
+  const auto run = [&entrant, blocks, prepare](benchmark::State& state) {
     if (prepare && state.thread_index() == 0) prepare();
-    copy_random_blocks(state, contender, blocks);
+    copy_random_blocks(state, entrant.get(), blocks);
   };
   benchmark::RegisterBenchmark(name.c_str(), run)->DenseThreadRange(1, max_threads)->UseRealTime();
 }
@@ -83,11 +100,11 @@ std::int64_t resident_bytes() {
 }
 
 /// Fills a cache, and prints what it takes beside its blocks.
-RabnCacheContender filled_cache(std::uint32_t blocks, SpaceType space, CachingMode mode) {
+std::unique_ptr<Contender> filled_cache(std::uint32_t blocks, SpaceType space, CachingMode mode) {
   const std::int64_t before = resident_bytes();
-  RabnCacheContender cache(blocks, space, mode);
+  auto cache = std::make_unique<RabnCacheContender>(blocks, space, mode);
   const auto growth = static_cast<double>(resident_bytes() - before);
-  const SpaceStatistics held = cache.session().statistics().spaces.at(0);
+  const SpaceStatistics held = cache->session().statistics().spaces.at(0);
   fmt::print("{} in {} mode, {} pages: metadata {:.1f} bytes a block, {:.1f} by resident memory\n",
              format_bytes(held.bytes_allocated), name_of(mode), format_bytes(held.page_bytes),
              static_cast<double>(held.metadata_bytes) / blocks, growth / blocks - block_bytes);
@@ -97,30 +114,40 @@ RabnCacheContender filled_cache(std::uint32_t blocks, SpaceType space, CachingMo
 void compare(SpaceType space, std::uint32_t blocks) {
   // Pages the code in, so that it does not count as metadata.
   const RabnCacheContender warm_up(2048, space, CachingMode::global);
-  RabnCacheContender ranges = filled_cache(blocks, space, CachingMode::global);
-  RabnCacheContender files = filled_cache(blocks, space, CachingMode::file);
-  RabnCacheContender large = filled_cache(10 * blocks, space, CachingMode::global);
-  const std::array others{bare_memory(blocks, space), rocksdb_hyper_clock(blocks),
-                          rocksdb_lru(blocks), page_cache(blocks), bare_memory(10 * blocks, space)};
+  Entrant ranges([=] { return filled_cache(blocks, space, CachingMode::global); });
+  Entrant files([=] { return filled_cache(blocks, space, CachingMode::file); });
+  Entrant large([=] { return filled_cache(10 * blocks, space, CachingMode::global); });
+  Entrant memory([=] { return bare_memory(blocks, space); });
+  Entrant hyper_clock([=] { return rocksdb_hyper_clock(blocks); });
+  Entrant lru([=] { return rocksdb_lru(blocks); });
+  Entrant pread([=] { return page_cache(blocks); });
+  Entrant large_memory([=] { return bare_memory(10 * blocks, space); });
+  Entrant memory_fills([=] { return bare_fills(blocks, space); });
+  Entrant fills([=] { return rabn_cache_fills(blocks, space); });
 
-  enter("memcpy", *others[0], blocks, 2);
+  enter("memcpy", memory, blocks, 2);
   for (const Replacement policy : {Replacement::adaptive, Replacement::fifo, Replacement::lru}) {
     enter(fmt::format("adacsh {}", name_of(policy)), ranges, blocks, 2, [&ranges, policy] {
-      ranges.session()
+      dynamic_cast<RabnCacheContender&>(ranges.get())
+          .session()
           .command(Retune{[&](Tuning& tuning) { tuning.replacement = policy; }})
           .value();
     });
   }
   enter("adacsh 5000 files", files, blocks, 2);
-  enter("RocksDB HyperClockCache", *others[1], blocks, 2);
-  enter("RocksDB LRUCache", *others[2], blocks, 2);
-  enter("pread", *others[3], blocks, 2);
-  enter("memcpy, 10 x size", *others[4], 10 * blocks, 1);
+  enter("RocksDB HyperClockCache", hyper_clock, blocks, 2);
+  enter("RocksDB LRUCache", lru, blocks, 2);
+  enter("pread", pread, blocks, 2);
+  enter("memcpy, 10 x size", large_memory, 10 * blocks, 1);
   enter("adacsh adaptive, 10 x size", large, 10 * blocks, 1);
+  enter("memcpy, fills", memory_fills, blocks, 2);
+  enter("adacsh adaptive, fills", fills, blocks, 2);
 
   RatioReporter reporter;
   benchmark::RunSpecifiedBenchmarks(&reporter);
-  for (const RabnCacheContender* cache : {&ranges, &files, &large}) {
+  for (const Entrant* entrant : {&ranges, &files, &large}) {
+    const auto* cache = dynamic_cast<const RabnCacheContender*>(entrant->if_made());
+    if (cache == nullptr) continue;
     const CacheStatistics totals = cache->session().statistics().cache;
     if (totals.misses != totals.blocks) throw std::runtime_error("a measured read was no hit");
   }

@@ -11,14 +11,19 @@ namespace {
 /// Does random operations on a directory and on a map, and compares the two.
 class DirectoryModel {
  public:
-  DirectoryModel(Replacement replacement, unsigned seed)
-      : directory_(replacement, 1 + seed * 7 % 40), replacement_(replacement), random_(seed) {}
+  DirectoryModel(Replacement replacement, unsigned seed, Pace pace)
+      : directory_(replacement, 1 + seed * 7 % 40),
+        open_(directory_.capacity(), true),
+        replacement_(replacement),
+        pace_(pace),
+        random_(seed) {}
 
   void step() {
     const std::uint32_t choice = below(1000);
     if (choice < 5) return resize();
     if (choice < 15) return change_quota();
-    if (choice < 16) return change_replacement();
+    if (choice < (pace_ == Pace::stepwise ? 20 : 16)) return change_replacement();
+    if (choice < 250) return take_step();
     const std::uint64_t key = below(1 + below(120));
     const auto block = blocks_.find(key);
     REQUIRE(directory_.has(key) == (block != blocks_.end()));
@@ -89,10 +94,18 @@ class DirectoryModel {
     const bool at_quota = held_by(owner) >= quotas_[owner].max_blocks;
     const bool must_evict = at_quota || blocks_.size() == directory_.capacity();
     const std::vector<Block> allowed = candidates(owner, at_quota);
-    REQUIRE(directory_.put(key, owner, place) == (!must_evict || !allowed.empty()));
+    const bool admitted = directory_.put(key, owner, place);
+    // While blocks are being reordered, earlier priorities may decide.
+    if (!reordering_ || at_quota || !must_evict)
+      REQUIRE(admitted == (!must_evict || !allowed.empty()));
+    if (!admitted) return;
     const Slot slot = directory_.slot_of(key);
-    if (slot == no_slot) return;
-    if (must_evict) check_victim(slot, allowed);
+    REQUIRE(open_.at(number(slot)));
+    if (must_evict && !reordering_) check_victim(slot, allowed);
+    REQUIRE(std::ranges::none_of(blocks_, [&](const auto& entry) {
+      const Block& old = entry.second;
+      return old.slot == slot && (old.place == Place::pinned || (at_quota && old.owner != owner));
+    }));
     const auto displaced =
         std::erase_if(blocks_, [&](const auto& entry) { return entry.second.slot == slot; });
     REQUIRE(displaced == (must_evict ? 1 : 0));
@@ -121,37 +134,54 @@ class DirectoryModel {
   }
 
   void relocate(Block& block) {
-    const Slot to{below(directory_.capacity())};
-    if (SlotTable::is_used(directory_.slots().label(to))) return;
+    const Slot to{below(static_cast<std::uint32_t>(open_.size()))};
+    if (!open_[number(to)] || SlotTable::is_used(directory_.slots().label(to))) return;
     directory_.relocate(block.slot, to);
     REQUIRE(directory_.free_slot() == std::exchange(block.slot, to));
   }
 
+  /// Opens or closes a run of slots. The keys move to the new index during later operations.
   void resize() {
-    const std::uint32_t size = directory_.capacity();
-    if (size < 10 || below(2) == 0) return must(directory_.grow(below(12)));
-    const std::uint32_t first = below(size);
-    const std::uint32_t count = below(size - first + 1);
-    must(directory_.shrink(Slot{first}, count));
-    REQUIRE(directory_.capacity() == size - count);
-    std::erase_if(blocks_, [&](auto& entry) { return number(entry.second.slot) - first < count; });
-    for (auto& [key, block] : blocks_) {
-      if (number(block.slot) >= first) block.slot = Slot{number(block.slot) - count};
+    const auto size = static_cast<std::uint32_t>(open_.size());
+    const std::uint32_t first = below(2) == 0 ? size : below(size + 1);
+    const bool opens = first == size || !open_[first];
+    SlotRange range{Slot{first}, 0};
+    for (const std::uint32_t most = below(first == size ? 12 : 30); range.count < most;
+         ++range.count) {
+      if (range.end() == open_.size() && opens) open_.push_back(false);
+      if (range.end() == open_.size() || open_[range.end()] == opens) break;
+      open_[range.end()] = opens;
     }
+    if (!opens) {
+      REQUIRE(directory_.close(range) == range.count);
+      directory_.discard(range);
+      std::erase_if(blocks_, [&](auto& entry) { return !open_[number(entry.second.slot)]; });
+    }
+    const auto capacity = static_cast<std::uint32_t>(std::ranges::count(open_, true));
+    must(directory_.resize(capacity, static_cast<std::uint32_t>(open_.size())));
+    if (opens) directory_.open(range);
   }
 
   void change_quota() {
     const std::uint32_t owner = below(4);
     const Quota quota{static_cast<std::uint16_t>(below(3)), below(2) == 0 ? max_slots : below(15)};
-    if (quota.priority != quotas_[owner].priority) forget_order();
+    const bool reorders = quota.priority != quotas_[owner].priority;
+    if (reorders) forget_order();
     quotas_[owner] = quota;
-    directory_.set_quota(Owner{owner}, quota);
+    directory_.set_quota(Owner{owner}, quota, pace_);
+    if (reorders && pace_ == Pace::stepwise) reordering_ = true;
   }
 
   void change_replacement() {
     if (replacement_ != Replacement::fifo && replacement_ != Replacement::lru) forget_order();
     replacement_ = all_replacements[below(all_replacements.size())];
-    directory_.set_replacement(replacement_);
+    directory_.set_replacement(replacement_, pace_);
+    if (pace_ == Pace::stepwise) reordering_ = true;
+  }
+
+  void take_step() {
+    if (directory_.step(1 + below(4)) || !std::exchange(reordering_, false)) return;
+    forget_order();
   }
 
   void forget_order() {
@@ -159,7 +189,10 @@ class DirectoryModel {
   }
 
   TestDirectory directory_;
+  std::vector<bool> open_;  ///< By slot.
   Replacement replacement_;
+  Pace pace_;
+  bool reordering_ = false;
   std::mt19937 random_;
   std::map<std::uint64_t, Block> blocks_;
   std::array<Quota, 4> quotas_{};
@@ -171,10 +204,10 @@ class DirectoryModel {
 
 TEST_CASE("a directory agrees with a model under every policy") {
   for (const Replacement replacement : all_replacements) {
-    for (unsigned seed = 0; seed < 6; ++seed) {
+    for (unsigned seed = 0; seed < 16; ++seed) {
       INFO(name_of(replacement), " with seed ", seed);
-      DirectoryModel model(replacement, seed);
-      for (int step = 0; step < 1500; ++step) {
+      DirectoryModel model(replacement, seed, seed < 6 ? Pace::at_once : Pace::stepwise);
+      for (int step = 0; step < 2000; ++step) {
         model.step();
         if (step % 50 == 0) model.compare();
       }

@@ -131,9 +131,23 @@ TEST_CASE("a policy loses nothing but the room when victims are erased ahead of 
   }
 }
 
+TEST_CASE("restored blocks go in their order, except those that were used since") {
+  for (const Replacement replacement : {Replacement::lru, Replacement::adaptive}) {
+    TestDirectory directory(replacement, 1000);
+    for (std::uint32_t n = 0; n < 1000; ++n) {
+      directory.restore(Slot{n}, Key{n}, Owner{0}, n == 1 ? Place::pinned : Place::policy);
+      directory.reveal(Slot{n});
+    }
+    directory.read(0);
+    for (const auto key : looping(500, 500, 2000)) directory.read(key);
+    CHECK((directory.has(0) && directory.has(1) && directory.has(502)));
+    CHECK_FALSE(directory.has(501));
+  }
+}
+
 TEST_CASE("a table of more than 2^24 slots links its highest ones") {
-  const SlotTable empty(40);
-  SlotTable table = must(empty.resized((1 << 24) + 2));
+  SlotTable table(40);
+  must(table.resize((1 << 24) + 2, (1 << 24) + 2));
   const std::vector order{Slot{(1 << 24) - 1}, Slot{0}, Slot{(1 << 24) + 1}, Slot{1 << 24}};
   SlotQueue queue;
   for (const Slot slot : order) queue.push(table, slot);

@@ -157,7 +157,7 @@ TEST_CASE_FIXTURE(Rig, "neighbours that are missing make one request to each dat
   must(session->read(data(292), run));
   CHECK(version_in(std::span(run).subspan(std::size_t{4} * 5064, 5064), data(296)) == 1);
   CHECK(version_in(std::span(run).subspan(std::size_t{9} * 5064, 5064), data(301)) == 7);
-  CHECK(statistics().io.data.reads == 1 + 3);
+  CHECK(statistics().io.data.reads == 1 + 2);
   CHECK(statistics().ranges[0].rabns.last == Rabn{310});
 
   must(session->write(data(292), run));
