@@ -42,7 +42,9 @@ constexpr std::size_t cache_line_bytes = 64;
 
 void copy_cold(const std::byte* from, std::span<std::byte> into) {
 #ifdef __x86_64__
-  if (into.size() >= 2 * cache_line_bytes && __builtin_cpu_supports("avx2")) {
+  // On the processors with AVX-512 that were measured, `memcpy` is faster than the hint is worth.
+  if (into.size() >= 2 * cache_line_bytes && __builtin_cpu_supports("avx2") &&
+      !__builtin_cpu_supports("avx512f")) {
     return copy_with_streaming_loads(from, into.data(), into.size());
   }
 #endif

@@ -88,7 +88,9 @@ Result<> Engine::State::retune(const EngineTuning& tuning) {
   for (const auto& [number, volume] : volumes_) {
     volume->set_read_ahead(engine::blocks_for(tuning.admission.read_ahead_bytes));
   }
+  const std::shared_ptr<engine::Cache> retuned = cache_;
   lock.unlock();
+  if (retuned) retuned->lines().finish_retuning();
   skip_on_shortage([&] { report_ignored_rules(before, tuning); });
   return {};
 }
@@ -194,6 +196,7 @@ Result<std::string> Engine::State::attach(const std::shared_ptr<Cache>& cache) {
   cache_ = cache;
   // The settings may have changed since the cache was loaded.
   ADACSH_TRY(engine::retry_on_shortage([&, tuning = &tuning_] { cache->retune(*tuning); }));
+  cache->lines().finish_retuning();  // Has work only if the tuning has changed since the load.
   const EngineMode mode = tuning_.mode;
   lock.unlock();
   return announce(*cache, EngineEventKind::attached, [&] {

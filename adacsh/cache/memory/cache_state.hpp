@@ -1,9 +1,9 @@
 #pragma once
 
 #include <span>
-#include <thread>
 
 #include "adacsh/base/reader_gate.hpp"
+#include "adacsh/base/steps.hpp"
 #include "adacsh/cache/memory/cache_policy.hpp"
 #include "adacsh/cache/memory/partition_table.hpp"
 
@@ -19,12 +19,6 @@ struct RamTierState {
   PartitionTable partitions;
 };
 using GatedState = Gated<RamTierState>;
-
-/// Without a pause, a mutex that was just released would go to the same thread again.
-inline void pause_between_steps() {
-  before_wait();
-  std::this_thread::sleep_for(std::chrono::microseconds{20});
-}
 
 /// Calls `step` under the gate's read lock until it returns false, and holds no lock in between.
 inline void in_steps(const GatedState& gated, const auto& step) {

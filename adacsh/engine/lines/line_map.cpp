@@ -64,10 +64,18 @@ Place LineMap::place_for(Slot slot, std::uint8_t io_class) const {
   return is_dirty_line(slot) || classes_[io_class].pinned ? Place::pinned : Place::policy;
 }
 
+std::uint8_t LineMap::defined_class(std::uint8_t io_class) const {
+  return io_class <= max_io_class_id && classes_[io_class].defined ? io_class : 0;
+}
+
 void LineMap::insert(Slot slot, Key key, std::uint8_t io_class) {
-  if (io_class > max_io_class_id || !classes_[io_class].defined) io_class = 0;
   ADACSH_ASSERT(find(key) == no_slot && !is_dirty_line(slot));
+  io_class = defined_class(io_class);
   directory_.insert(slot, key, Owner{io_class}, place_for(slot, io_class));
+  count_new_line(slot, key);
+}
+
+void LineMap::count_new_line(Slot slot, Key key) {
   count(slot, &Occupancy::lines, 1);
   if (std::uint16_t& lines = region_count(key); lines < UINT16_MAX) ++lines;
 }
@@ -88,7 +96,9 @@ void LineMap::erase(Slot slot, Departure departure) {
 
 void LineMap::load(Slot slot, Key key, std::uint8_t io_class) {
   free_.remove(slot);
-  insert(slot, key, io_class);
+  io_class = defined_class(io_class);
+  directory_.restore(slot, key, Owner{io_class}, place_for(slot, io_class));
+  count_new_line(slot, key);
 }
 
 bool LineMap::make_room(Owner owner, bool for_new_line, BlockStates& states) {
@@ -247,14 +257,15 @@ void LineMap::retune(const EngineTuning& tuning) {
   const auto share = [&](std::uint64_t percent) {
     return static_cast<std::uint32_t>(lines() * percent / 100);
   };
-  directory_.set_replacement(tuning.replacement);
+  directory_.set_replacement(tuning.replacement, Pace::stepwise);
   reserve_lines_ = share(tuning.reserve_percent);
 
   for (const IoClass& io_class : tuning.io_classes) {
     // A pinned class may displace any other that is not.
     const auto priority =
         static_cast<std::uint16_t>(io_class.priority ? *io_class.priority + 1 : 0);
-    directory_.set_quota(Owner{io_class.id}, {priority, share(io_class.max_percent)});
+    directory_.set_quota(Owner{io_class.id}, {priority, share(io_class.max_percent)},
+                         Pace::stepwise);
   }
 
   // The directory may have run short of memory, but nothing from here on can.
@@ -267,12 +278,21 @@ void LineMap::retune(const EngineTuning& tuning) {
   const auto lines_stay = [](const Class& old, const Class& now) {
     return old.held.lines == 0 || (now.defined && old.pinned == now.pinned);
   };
-  if (std::ranges::equal(before, classes_, lines_stay)) return;
-  for (std::uint32_t n = 0; n < lines(); ++n) {
-    const Slot slot{n};
-    if (is_used(slot) && !classes_[class_of(slot)].defined) reclassify(slot, 0);
-    reconcile(slot);
+  if (!std::ranges::equal(before, classes_, lines_stay)) lines_to_review_ = lines();
+}
+
+bool LineMap::retune_step() {
+  if (directory_.step()) return true;
+  for (std::uint32_t n = 0; n < 4 * Directory::step_slots && lines_to_review_ > 0; ++n) {
+    const Slot slot{lines() - lines_to_review_--};
+    if (is_used(slot)) review(slot);
   }
+  return lines_to_review_ > 0;
+}
+
+void LineMap::review(Slot slot) {
+  if (!classes_[class_of(slot)].defined) reclassify(slot, 0);
+  reconcile(slot);
 }
 
 std::uint64_t LineMap::memory_bytes() const {

@@ -81,6 +81,7 @@ class LineMap {
 
   Slot find(Key key) const { return directory_.find(key).slot; }
   void prefetch(Key key) const { directory_.prefetch(key); }
+  void prefetch_slots(Key key) const { directory_.prefetch_slots(key); }
 
   /// A region is an aligned run of so many keys.
   static constexpr std::uint64_t region_lines = 256;
@@ -147,6 +148,8 @@ class LineMap {
   /// Takes the replacement policy, the classes and the reserve. Lines over a limit go as others
   /// come in.
   void retune(const EngineTuning& tuning);
+  /// Brings a bounded number of lines into line with `retune`, and says whether any are left.
+  bool retune_step();
 
   std::uint32_t lines() const { return directory_.capacity(); }
   /// All lines but the reserve, and but the spare ones once the cache has been full.
@@ -202,7 +205,11 @@ class LineMap {
   /// Evicts until a line of `owner` may come in, or only until a slot is free. False if it cannot.
   bool make_room(Owner owner, bool for_new_line, BlockStates& states);
   Slot take_slot(std::uint32_t lines);
+  std::uint8_t defined_class(std::uint8_t io_class) const;
   void insert(Slot slot, Key key, std::uint8_t io_class);
+  void count_new_line(Slot slot, Key key);
+  /// Gives a line the class and the place that the classes now call for.
+  void review(Slot slot);
   void move_line(Slot from, Slot to);
   void erase(Slot slot, Departure departure);
   void set_state(CacheBlock block, BlockState state);
@@ -224,6 +231,7 @@ class LineMap {
   boost::circular_buffer<Vacated> vacated_;  ///< In the order of their tickets.
   std::uint32_t moving_lines_ = 0;           ///< From `reserve_for_move` until `vacate`.
   std::uint32_t reserve_lines_ = 0;
+  std::uint32_t lines_to_review_ = 0;  ///< The last so many slots, after a change of the classes.
   bool was_full_ = false;
   bool seeks_ = false;
   Occupancy total_;

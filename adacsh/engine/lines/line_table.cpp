@@ -2,6 +2,7 @@
 
 #include "adacsh/base/assert.hpp"
 #include "adacsh/base/shortage.hpp"
+#include "adacsh/base/steps.hpp"
 
 namespace adacsh::engine {
 
@@ -20,6 +21,13 @@ void LineTable::retune(const EngineTuning& tuning) {
   tuning_ = EngineTuning(tuning);
   map_->retune(tuning);
   admission_.retune(tuning, lines_);
+}
+
+void LineTable::finish_retuning() {
+  for (;; pause_between_steps()) {
+    const MutexLock lock(mutex_);
+    if (!map_->retune_step()) return;
+  }
 }
 
 void LineTable::wait_for_room(std::uint64_t changes) {

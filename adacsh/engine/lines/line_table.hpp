@@ -44,6 +44,9 @@ class LineTable {
   /// `fills` may be null.
   void start(Journal& journal, FillQueue* fills);
   void retune(const EngineTuning& tuning);
+  /// Applies a new policy or new classes to all lines, in steps between which requests go on. Call
+  /// it after `retune`, under no lock that requests need.
+  void finish_retuning();
 
   void add_volume(VolumeIndex volume, PreciseTime dirty_since);
   /// Entries get these tags, after `drop_blocks` if the volume has lines. A `writable` volume is

@@ -1,5 +1,7 @@
 #include "adacsh/engine/lines/table_loader.hpp"
 
+#include <optional>
+
 namespace adacsh::engine {
 
 TableLoader::TableLoader(LineTable& table, std::span<const VolumeRecord> volumes,
@@ -17,11 +19,14 @@ void TableLoader::load(CacheBlock first, std::span<const Entry> entries) {
   constexpr std::size_t prefetch_distance = 8;
   const MutexLock lock(table_.mutex_);
   const LineMap& map = *table_.map_;
+  const auto key_at = [&](std::size_t n) -> std::optional<Key> {
+    const Owner* owner = n < entries.size() ? owner_of(entries[n]) : nullptr;
+    if (owner == nullptr) return std::nullopt;
+    return map.key_for(owner->volume, entries[n].origin_block);
+  };
   for (std::size_t n = 0; n < entries.size(); ++n) {
-    const Entry& later = entries[std::min(n + prefetch_distance, entries.size() - 1)];
-    if (const Owner* owner = owner_of(later)) {
-      map.prefetch(map.key_for(owner->volume, later.origin_block));
-    }
+    if (const auto key = key_at(n + 2 * prefetch_distance)) map.prefetch(*key);
+    if (const auto key = key_at(n + prefetch_distance)) map.prefetch_slots(*key);
     const Owner* owner = owner_of(entries[n]);
     const CacheBlock block{number(first) + n};
     if (owner != nullptr && !restore(block, entries[n], *owner)) strays_.push_back(block);

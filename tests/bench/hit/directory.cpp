@@ -3,6 +3,8 @@
 
 #include "adacsh/directory/directory.hpp"
 
+#include <sys/resource.h>
+
 #include <algorithm>
 #include <chrono>
 #include <string>
@@ -33,7 +35,12 @@ void measure_directory(std::uint32_t slots) {
       directory.reveal(Slot{n});
     }
   });
-  fmt::print("load: {:.1f} million keys a second\n", slots / load * 1e3);
+  rusage usage{};
+  ::getrusage(RUSAGE_SELF, &usage);
+  const auto user_us =
+      static_cast<double>(usage.ru_utime.tv_sec * 1'000'000 + usage.ru_utime.tv_usec);
+  fmt::print("load: {:.1f} million keys a second, {:.1f} without the kernel's time for new pages\n",
+             slots / load * 1e3, slots / user_us);
 
   // Hits take the queues out of the order of the slots, as in a cache that has run for a while.
   std::uint64_t next = slots;
