@@ -158,7 +158,9 @@ void Streams::promote(Index index) {
 
 Streams::Found Streams::advance(const Request& request) {
   const std::uint64_t position = request.offset | std::uint64_t{request.writes} << 63;
-  Index index = find_unordered(position, request.bytes);
+  Index index = streams_[promoted_list].older;  // The newest needs no search.
+  if (streams_[index].end != position || streams_[index].requests == 0)
+    index = find_unordered(position, request.bytes);
   if (index == 0) index = find_ordered(position, request);
   if (index == 0) {
     index = begin_stream(position, request);
