@@ -5,6 +5,7 @@
 #include "adacsh/base/mutex.hpp"
 #include "adacsh/base/range_locks.hpp"
 #include "adacsh/base/shortage.hpp"
+#include "adacsh/engine/cache/unlocked_reads.hpp"
 #include "adacsh/engine/policy/flush_history.hpp"
 #include "adacsh/engine/types/host.hpp"
 
@@ -27,15 +28,23 @@ class Backing {
 
   /// By blocks of 4 KiB.
   RangeLocks& locks() { return locks_; }
+  UnlockedReads& unlocked_reads() { return unlocked_reads_; }
+
+  struct Quiesced {
+    explicit Quiesced(Backing& backing)
+        : all_blocks(backing.locks_, 0, UINT64_MAX), no_hits(backing.unlocked_reads_) {}
+    RangeLocks::Lock all_blocks;
+    UnlockedReads::Exclusion no_hits;
+  };
   /// Waits for all requests, and keeps new ones out.
-  RangeLocks::Lock quiesce() { return {locks_, 0, UINT64_MAX}; }
+  Quiesced quiesce() { return Quiesced(*this); }
 
   /// By blocks too, and held while they are written on the origin. A request takes one of these
   /// after its lock of `locks`. Write-back takes only these, so no hit waits for it.
   RangeLocks& origin_writes() { return origin_writes_; }
   FlushHistory& flushes() { return flushes_; }
 
-  // Ask these two under any of the locks, and change them under `quiesce`.
+  // Ask these two under any of the locks or in an unlocked read, and change them under `quiesce`.
   CachedVolume* cached() const { return cached_; }
   bool closed() const { return closed_; }
   void set_cached(CachedVolume* volume) { cached_ = volume; }
@@ -87,6 +96,7 @@ class Backing {
   const VolumeNumber number_;
   const std::uint64_t size_bytes_;
   RangeLocks locks_, origin_writes_;
+  UnlockedReads unlocked_reads_;
   FlushHistory flushes_;
   CachedVolume* cached_ = nullptr;
   bool closed_ = false;

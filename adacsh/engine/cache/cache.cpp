@@ -29,12 +29,16 @@ ProgressSink Cache::progress_of(std::string_view job) const {
 
 void Cache::retune(const EngineTuning& tuning) {
   auto shared = std::make_shared<const EngineTuning>(tuning);
+  hits_.flush();
   const MutexLock lock(mutex_);
   meter_.reserve(volumes_.size(), tuning);
   lines_.retune(tuning);
   tuning_ = std::move(shared);
   writes_back_ = writes_back(tuning.mode) && !tuning.cleaning.cleaner;
   discards_ = tuning.discard;
+  always_reads_copies_ = tuning.mode != EngineMode::pt &&
+                         tuning.admission.congested_read.count() == 0 &&
+                         tuning.admission.congested_write.count() == 0;
   const std::uint64_t usual_blocks = medium_ == CacheMedium::pmem ? 64 : 65'536;
   autocommit_blocks_ = tuning.autocommit_blocks != 0 ? tuning.autocommit_blocks : usual_blocks;
   for (Alarm& each : alarms_) each.ring();
@@ -58,6 +62,7 @@ void Cache::enter_failed_state(const Error& error) {
 }
 
 void Cache::note_error(const Error& error) {
+  hits_.flush();  // Errors are forgotten by the count of requests.
   if (meter_.add_error(*tuning())) return;
   enter_failed_state({error.code, "it has reached io_error_limit, last with: " + error.text});
 }
@@ -90,6 +95,7 @@ CachedVolume& Cache::add_volume(VolumeRecord record) {
 }
 
 void Cache::remove_volume(const CachedVolume& volume) {
+  hits_.flush();
   ADACSH_CHECK(volume.backing() == nullptr && volume.held().lines == 0);
   const MutexLock lock(mutex_);
   volumes_[std::to_underlying(volume.index())].reset();

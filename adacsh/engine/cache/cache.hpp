@@ -6,6 +6,7 @@
 #include "adacsh/engine/cache/alarm.hpp"
 #include "adacsh/engine/cache/buffer_pool.hpp"
 #include "adacsh/engine/cache/cached_volume.hpp"
+#include "adacsh/engine/cache/hit_log.hpp"
 #include "adacsh/engine/cache/meter.hpp"
 #include "adacsh/engine/cache/turns.hpp"
 #include "adacsh/engine/cache/workers.hpp"
@@ -54,6 +55,8 @@ class Cache : public std::enable_shared_from_this<Cache> {
   /// Null if requests write their copies themselves.
   FillQueue* fills() const { return fills_.get(); }
   Meter& meter() { return meter_; }
+  /// Flush it before asking the meter or the line table what hits have changed.
+  HitLog& hits() const { return hits_; }
   Turns& turns() { return turns_; }
   /// Null if the host wants no threads.
   Workers* workers() { return host_.threads ? &workers_ : nullptr; }
@@ -63,7 +66,9 @@ class Cache : public std::enable_shared_from_this<Cache> {
 
   void retune(const EngineTuning& tuning);
   std::shared_ptr<const EngineTuning> tuning() const;
-  // These three take no lock.
+  // These take no lock.
+  /// Neither the mode nor congestion can send a read of a clean block to the origin.
+  bool always_reads_copies() const { return always_reads_copies_ && !failed(); }
   bool makes_dirty_data() const { return writes_back_ && !failed(); }
   bool discards() const { return discards_ && !failed(); }
   std::uint64_t autocommit_blocks() const { return autocommit_blocks_; }
@@ -107,12 +112,13 @@ class Cache : public std::enable_shared_from_this<Cache> {
   std::unique_ptr<Journal> journal_;
   LineTable lines_;
   Meter meter_;
+  mutable HitLog hits_{lines_, meter_};
   std::array<Alarm, 3> alarms_;
   Turns turns_;
   BufferPool write_back_buffers_{write_back_buffer_bytes, 8};
   Workers workers_;
 
-  std::atomic<bool> writes_back_ = false, discards_ = false;
+  std::atomic<bool> writes_back_ = false, always_reads_copies_ = false, discards_ = false;
   std::atomic<std::uint64_t> autocommit_blocks_ = 0;
   std::atomic<int> failure_code_ = 0;  ///< Of the failure that has been reported.
   std::atomic<std::uint32_t> next_tag_ = 0;

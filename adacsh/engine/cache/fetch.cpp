@@ -10,15 +10,25 @@
 namespace adacsh::engine {
 namespace {
 
-/// Fails only for a lack of memory, which says nothing about the blocks.
-Result<> read_places(Cache& cache, std::span<Fetch> fetches) {
+Result<> read_together(Cache& cache, std::span<const Fetch> fetches) {
   PerBlock<ReadPiece> pieces;
   for (const Fetch& fetch : fetches) {
     if (fetch.is_only_copy() && cache.journal().read_staged(fetch.block.place, fetch.into))
       continue;
     append_piece(pieces, cache.media().place_of(fetch.block.place), fetch.into);
   }
-  Result<> all = cache.media().data().read_batch({pieces.data(), pieces.size()});
+  return pieces.empty() ? Result<>{}
+                        : cache.media().data().read_batch({pieces.data(), pieces.size()});
+}
+
+bool has_its_checksum(const Cache& cache, const Fetch& fetch) {
+  return data_checksum(cache.layout(), fetch.block.origin_block, fetch.into) ==
+         fetch.block.checksum;
+}
+
+/// Fails only for a lack of memory, which says nothing about the blocks.
+Result<> read_places(Cache& cache, std::span<Fetch> fetches) {
+  Result<> all = read_together(cache, fetches);
   if (all || all.error().code == ENOMEM) return all;
   if (fetches.size() == 1) {
     fetches[0].error = all.error();
@@ -66,11 +76,15 @@ void report_errors(CachedVolume& volume, std::span<Fetch> fetches, EngineCounter
   if (device_error != nullptr) cache.note_error(*device_error);
 }
 
+bool read_if_sound(Cache& cache, std::span<const Fetch> fetches) {
+  return read_together(cache, fetches) &&
+         std::ranges::all_of(fetches, std::bind_front(has_its_checksum, std::cref(cache)));
+}
+
 Result<> read_and_check(Cache& cache, std::span<Fetch> fetches, EngineCounters& counts) {
   ADACSH_TRY(read_places(cache, fetches));
   for (Fetch& fetch : fetches) {
-    if (!fetch.error && data_checksum(cache.layout(), fetch.block.origin_block, fetch.into) !=
-                            fetch.block.checksum) {
+    if (!fetch.error && !has_its_checksum(cache, fetch)) {
       fetch.error = {EBADMSG, "its block on " + cache.name() + " fails its checksum"};
     }
     if (!fetch.error && fetch.block.partial) fetch.sectors = unpack_partial(fetch.into);

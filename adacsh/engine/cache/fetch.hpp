@@ -21,6 +21,9 @@ struct Fetch {
 /// itself fails only for a lack of memory.
 Result<> fetch_blocks(CachedVolume& volume, std::span<Fetch> fetches, EngineCounters& counts);
 
+/// For blocks that may change meanwhile. False unless all are as they were; it reports nothing.
+bool read_if_sound(Cache& cache, std::span<const Fetch> fetches);
+
 /// The two halves of `fetch_blocks`, for blocks that may change meanwhile. Between them, the caller
 /// takes back the errors of blocks that have changed, and marks the other failed ones as damaged.
 Result<> read_and_check(Cache& cache, std::span<Fetch> fetches, EngineCounters& counts);

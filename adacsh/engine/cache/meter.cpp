@@ -41,6 +41,23 @@ void Meter::add_request(VolumeIndex volume, std::uint8_t io_class, const EngineC
   if (times.origin_write) last_origin_write_ = now;
 }
 
+void Meter::add_hits(std::span<const ReadHit> hits) {
+  const MutexLock lock(mutex_);
+  EngineCounters counts;
+  for (std::size_t n = 0; n < hits.size(); ++n) {
+    const ReadHit& hit = hits[n];
+    ++counts.reads.hits;
+    counts.cache.bytes_read = counts.volume.bytes_read += hit.bytes;
+    totals_.latencies.reads.add(hit.time);
+    totals_.latencies.cache_reads.add(hit.time);
+    errors_.note_request();
+    last_request_ = std::max(last_request_, hit.started + hit.time);
+    if (n + 1 == hits.size() || hits[n + 1].volume != hit.volume ||
+        hits[n + 1].io_class != hit.io_class)
+      count(hit.volume, hit.io_class, std::exchange(counts, {}), {});
+  }
+}
+
 void Meter::add_damaged(std::uint64_t clean_blocks, std::uint64_t dirty_blocks) {
   const MutexLock lock(mutex_);
   totals_.damaged_clean_blocks += clean_blocks;

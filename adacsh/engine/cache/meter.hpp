@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "adacsh/base/mutex.hpp"
-#include "adacsh/engine/lines/line_map.hpp"
+#include "adacsh/engine/lines/line_table.hpp"
 #include "adacsh/engine/policy/cleaning_schedule.hpp"
 #include "adacsh/engine/policy/error_budget.hpp"
 
@@ -31,6 +31,7 @@ class Meter {
   /// As `add`, for a read, write, zero or trim that has ended at `now`.
   void add_request(VolumeIndex volume, std::uint8_t io_class, const EngineCounters& counts,
                    const RequestTimes& times, PreciseTime now);
+  void add_hits(std::span<const ReadHit> hits);
   void add_damaged(std::uint64_t clean_blocks, std::uint64_t dirty_blocks);
   /// Counts an error of the cache device. False once the errors have reached the limit.
   bool add_error(const EngineTuning& tuning);

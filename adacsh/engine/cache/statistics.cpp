@@ -13,7 +13,7 @@ CacheState state_with(std::span<const VolumeStatistics> volumes) {
 }
 
 void Cache::describe_parts(EngineStatistics& out, std::span<const VolumeIndex> volumes) const {
-  out.memory_bytes = journal_->memory_bytes();
+  out.memory_bytes = journal_->memory_bytes() + (fills_ ? fills_->capacity() * block_bytes : 0);
   out.commits = journal_->commits();
   out.checkpoints = journal_->checkpoints();
   out.metadata_bytes_written = media_->metadata_bytes_written();
@@ -21,6 +21,7 @@ void Cache::describe_parts(EngineStatistics& out, std::span<const VolumeIndex> v
 }
 
 EngineStatistics Cache::statistics() const {
+  hits_.flush();
   const MutexLock lock(mutex_);
   EngineStatistics out{
       .cache_id = to_hex(layout().id),
@@ -67,6 +68,7 @@ EngineStatistics Cache::statistics() const {
 }
 
 void Cache::reset_counters(std::optional<VolumeNumber> only) {
+  hits_.flush();
   const MutexLock lock(mutex_);
   for (const auto& volume : volumes_) {
     if (volume && (!only || volume->number() == *only)) meter_.reset(volume->index());

@@ -141,6 +141,7 @@ std::chrono::nanoseconds Cleaner::run(TaskGroup& tasks) {
                     .emptying = tuning->cleaning.cleaner || cache_.failed(),
                     .writing_back = writes_back(tuning->mode)};
   cache_.lines().describe(view);
+  cache_.hits().flush();
   cache_.meter().describe(view);
   if (!cache_.makes_dirty_data()) {
     for_each_due(

@@ -88,7 +88,7 @@ void BlockStates::discard(CacheBlock block) {
 
 void BlockStates::fill(CacheBlock block, std::uint32_t checksum) {
   change(block, {empty}, unconfirmed);
-  map_.checksums_[number(block)] = checksum;
+  LineMap::publish(map_.checksums_[number(block)], checksum);
 }
 
 void BlockStates::begin_confirming(CacheBlock block) { change(block, {unconfirmed}, confirming); }
@@ -104,7 +104,7 @@ Ticket BlockStates::put_dirty(CacheBlock block, const DirtyBytes& bytes, const E
   if (map_.held_by(map_.volume_of(block)).dirty_blocks == 0) volume.dirty_since = bytes.written;
 
   change(block, any_state, dirty);
-  map_.checksums_[number(block)] = bytes.checksum;
+  LineMap::publish(map_.checksums_[number(block)], bytes.checksum);
   map_.set_flag(block, LineMap::partial_bit, bytes.partial);
   const Slot slot = map_.slot_of(block);
   if (bytes.renews_age || !map_.is_dirty_line(slot))

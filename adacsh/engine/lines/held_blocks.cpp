@@ -38,8 +38,6 @@ void HeldBlocks::hold(std::uint64_t from, std::uint64_t to) {
   LineMap& map = *table_.map_;
   const std::size_t start = blocks_.size();
   blocks_.resize(start + (to - from));
-  for (std::uint64_t at = from + 1; at < std::min(to, from + 32); ++at)
-    map.prefetch(map.key_for(request_.volume, at));
   for (;;) {
     bool any_queued = false;
     Slot slot = no_slot;

@@ -38,9 +38,12 @@ struct HeldBlock : CachedBlock {
   CacheBlock target() const { return new_place == no_block ? place : new_place; }
 };
 
-/// Holds a value for each block of a request. Up to 256 KiB, it allocates nothing.
+/// A request of up to so many bytes allocates nothing.
+inline constexpr std::uint64_t max_unallocated_bytes = 256 * kib;
+
+/// Holds a value for each block of a request.
 template <typename T>
-using PerBlock = boost::container::small_vector<T, 256 * kib / block_bytes + 1>;
+using PerBlock = boost::container::small_vector<T, max_unallocated_bytes / block_bytes + 1>;
 
 /// A write of up to so many blocks is answered before it reaches the cache device.
 inline constexpr std::uint64_t max_buffered_blocks = 8;

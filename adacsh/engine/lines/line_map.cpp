@@ -43,6 +43,30 @@ Result<std::unique_ptr<LineMap>> LineMap::allocate(const Layout& layout,
   return map;
 }
 
+// A block gets a checksum only while it is held. So once it has been seen valid and not held, its
+// checksum is that of its present bytes or of later ones, for as long as its line stays.
+std::optional<CachedBlock> LineMap::peek(VolumeIndex volume, std::uint64_t origin_block) const {
+  const auto load = [](auto& field) {
+    return std::atomic_ref(field).load(std::memory_order_acquire);
+  };
+  const std::uint64_t departures = load(departures_);
+  const Key key = key_for(volume, origin_block);
+  const Slot slot = directory_.guess(key);
+  if (slot == no_slot) return std::nullopt;
+  const CacheBlock place = block_in(slot, origin_block);
+  const Label label = directory_.slots().label(slot);
+  const std::uint8_t state = load(states_[number(place)]);
+  const std::uint32_t checksum = load(checksums_[number(place)]);
+  if (!SlotTable::is_used(label) || directory_.slots().key_of(label) != key || state == 0 ||
+      state > state_bits || load(departures_) != departures) {
+    return std::nullopt;
+  }
+  return CachedBlock{.origin_block = origin_block,
+                     .place = place,
+                     .state = BlockState{state},
+                     .checksum = checksum};
+}
+
 std::span<std::uint8_t> LineMap::states_of(Slot slot) const {
   return states_.elements().subspan(number(block_in(slot, 0)), line_blocks());
 }
@@ -91,6 +115,7 @@ void LineMap::erase(Slot slot, Departure departure) {
   if (std::uint16_t& lines = region_count(key_of(slot)); lines < UINT16_MAX) --lines;
   count(slot, &Occupancy::lines, -1);
   directory_.erase(slot, departure);
+  publish(departures_, departures_ + 1);
   free_.add(slot);
 }
 
@@ -141,7 +166,11 @@ void LineMap::move_line(Slot from, Slot to) {
   ADACSH_CHECK(!is_used(to) && !is_dirty_line(to));
   if (directory_.slots().place(from) != Place::pinned) directory_.move(from, Place::pinned);
   directory_.relocate(from, to);
-  std::ranges::swap_ranges(states_of(from), states_of(to));
+  for (std::uint64_t n = 0; n < line_blocks(); ++n) {
+    publish(states_of(to)[n], states_of(from)[n]);
+    publish(states_of(from)[n], std::uint8_t{0});
+  }
+  publish(departures_, departures_ + 1);
   if (!is_dirty_line(from)) return;
   write_times_[number(to)] = write_times_[number(from)];
   for (const Slot slot : {from, to})
@@ -235,7 +264,7 @@ void LineMap::set_state(CacheBlock block, BlockState state) {
   const BlockState old = this->state(block);
   std::uint8_t& stored = states_[number(block)];
   const unsigned kept = held_bit | queued_bit | (is_dirty(state) ? partial_bit : 0);
-  stored = static_cast<std::uint8_t>((stored & kept) | std::to_underlying(state));
+  publish(stored, static_cast<std::uint8_t>((stored & kept) | std::to_underlying(state)));
   if ((old == BlockState::empty) != (state == BlockState::empty)) {
     count(slot_of(block), &Occupancy::blocks, old == BlockState::empty ? 1 : -1);
   }

@@ -52,6 +52,15 @@ inline constexpr StateSet copy_states{BlockState::unconfirmed, BlockState::confi
 /// The dirty states that no write-back has taken.
 inline constexpr StateSet due_states{BlockState::dirty, BlockState::damaged};
 
+/// A valid block of the cache device.
+struct CachedBlock {
+  std::uint64_t origin_block = 0;
+  CacheBlock place = no_block;
+  BlockState state = BlockState::empty;
+  bool partial = false;
+  std::uint32_t checksum = 0;
+};
+
 class BlockStates;
 
 /// Which origin block is in which block of the cache, and in what state. It does no I/O and takes
@@ -82,6 +91,11 @@ class LineMap {
   Slot find(Key key) const { return directory_.find(key).slot; }
   void prefetch(Key key) const { directory_.prefetch(key); }
   void prefetch_slots(Key key) const { directory_.prefetch_slots(key); }
+
+  /// The only call that is safe beside a thread that changes the map, with `prefetch` and
+  /// `key_for`. It gives a whole block as it was at some moment of the call, and none if the block
+  /// is absent or held, or if a line leaves its slot meanwhile.
+  std::optional<CachedBlock> peek(VolumeIndex volume, std::uint64_t origin_block) const;
 
   /// A region is an aligned run of so many keys.
   static constexpr std::uint64_t region_lines = 256;
@@ -199,8 +213,14 @@ class LineMap {
   /// A full cache keeps so many slots free, so that lines can move, and can be given runs of slots.
   std::uint32_t spare_lines() const { return std::min(lines() / 32, 8192U); }
   void set_flag(CacheBlock block, std::uint8_t flag, bool set) {
-    std::uint8_t& stored = states_[number(block)];
-    stored = static_cast<std::uint8_t>(set ? stored | flag : stored & ~flag);
+    const std::uint8_t stored = states_[number(block)];
+    publish(states_[number(block)],
+            static_cast<std::uint8_t>(set ? stored | flag : stored & ~flag));
+  }
+  /// Stores what `peek` reads.
+  template <typename T>
+  static void publish(T& field, T value) {
+    std::atomic_ref(field).store(value, std::memory_order_release);
   }
   /// Evicts until a line of `owner` may come in, or only until a slot is free. False if it cannot.
   bool make_room(Owner owner, bool for_new_line, BlockStates& states);
@@ -227,7 +247,9 @@ class LineMap {
   PageArray<std::uint64_t> dirty_lines_;  ///< A bit for each line.
   /// The lines of the regions that share a counter. One that has overflowed stays at its limit.
   PageArray<std::uint16_t> region_counts_;
-  FreeLines free_;
+  /// Rises before a slot can get another line.
+  alignas(64) mutable std::uint64_t departures_ = 0;
+  alignas(64) FreeLines free_;
   boost::circular_buffer<Vacated> vacated_;  ///< In the order of their tickets.
   std::uint32_t moving_lines_ = 0;           ///< From `reserve_for_move` until `vacate`.
   std::uint32_t reserve_lines_ = 0;

@@ -7,7 +7,7 @@
 namespace adacsh::engine {
 
 LineTable::LineTable(std::unique_ptr<LineMap> map, PreciseTime opened)
-    : lines_(map->lines()), map_(std::move(map)), states_(*map_, opened) {}
+    : lines_(map->lines()), unlocked_map_(*map), map_(std::move(map)), states_(*map_, opened) {}
 
 void LineTable::start(Journal& journal, FillQueue* fills) {
   const MutexLock lock(mutex_);
@@ -101,6 +101,35 @@ void LineTable::drop_blocks(VolumeIndex volume, Drop which) {
   }
   const MutexLock lock(mutex_);
   states_.set_tags(volume, state_of(volume).tags);
+}
+
+void LineTable::prefetch(VolumeIndex volume, std::uint64_t first_block,
+                         std::uint64_t blocks) const {
+  for (std::uint64_t n = 0; n < std::min<std::uint64_t>(blocks, 32);
+       n += unlocked_map_.line_blocks())
+    unlocked_map_.prefetch(unlocked_map_.key_for(volume, first_block + n));
+}
+
+void LineTable::note_hits(std::span<ReadHit> hits) {
+  const MutexLock lock(mutex_);
+  for (ReadHit& hit : hits) {
+    const Key first = map_->key_for(hit.volume, hit.offset / block_bytes);
+    const Key last = map_->key_for(hit.volume, (hit.offset + hit.bytes - 1) / block_bytes);
+    hit.io_class = admission_
+                       .decide({.volume = hit.number,
+                                .direction = Direction::read,
+                                .offset = hit.offset,
+                                .bytes = hit.bytes,
+                                .first_line = first,
+                                .last_line = last,
+                                .any_line_cached = true,
+                                .now = hit.started},
+                               state_of(hit.volume).streams)
+                       .io_class;
+    for (std::uint64_t line = number(first); line <= number(last); ++line) {
+      if (const Slot slot = map_->find(Key{line}); slot != no_slot) map_->touch(slot, hit.io_class);
+    }
+  }
 }
 
 void LineTable::end_fills(std::span<const CacheBlock> blocks, bool written) {

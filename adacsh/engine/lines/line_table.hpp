@@ -12,13 +12,15 @@
 
 namespace adacsh::engine {
 
-/// A valid block of the cache device.
-struct CachedBlock {
-  std::uint64_t origin_block = 0;
-  CacheBlock place = no_block;
-  BlockState state = BlockState::empty;
-  bool partial = false;
-  std::uint32_t checksum = 0;
+/// A read that `LineTable::peek` has served.
+struct ReadHit {
+  VolumeIndex volume{};
+  VolumeNumber number{};
+  std::uint32_t bytes = 0;
+  std::uint64_t offset = 0;
+  PreciseTime started;
+  std::chrono::nanoseconds time{};
+  std::uint8_t io_class = 0;  ///< From `LineTable::note_hits`.
 };
 
 enum class Drop : std::uint8_t { copies, all };
@@ -71,6 +73,14 @@ class LineTable {
   bool take_backlog_alert() {
     return backlog_alert_.load(std::memory_order_relaxed) && backlog_alert_.exchange(false);
   }
+
+  // These two take no lock; see `LineMap::peek`.
+  std::optional<CachedBlock> peek(VolumeIndex volume, std::uint64_t origin_block) const {
+    return unlocked_map_.peek(volume, origin_block);
+  }
+  void prefetch(VolumeIndex volume, std::uint64_t first_block, std::uint64_t blocks) const;
+  /// Gives the hits their classes, and reports the use of their lines.
+  void note_hits(std::span<ReadHit> hits);
 
   /// The fill queue has written the blocks, or failed to.
   void end_fills(std::span<const CacheBlock> blocks, bool written);
@@ -132,11 +142,12 @@ class LineTable {
   std::uint64_t dirty_room_of(const IoClass& io_class) const ADACSH_REQUIRES(mutex_);
 
   const std::uint32_t lines_;
+  const LineMap& unlocked_map_;
   // Both are set before the first request.
   Journal* journal_ = nullptr;
   FillQueue* fills_ = nullptr;
 
-  mutable Mutex mutex_;
+  alignas(64) mutable Mutex mutex_;
   const std::unique_ptr<LineMap> map_ ADACSH_ANALYSIS(pt_guarded_by(mutex_));
   BlockStates states_ ADACSH_GUARDED_BY(mutex_);
   Admission admission_ ADACSH_GUARDED_BY(mutex_);
@@ -145,7 +156,7 @@ class LineTable {
   std::uint32_t writable_volumes_ ADACSH_GUARDED_BY(mutex_) = 0;
   /// The lowest count of dirty lines since they last raised the alert.
   std::uint64_t fewest_dirty_lines_ ADACSH_GUARDED_BY(mutex_) = 0;
-  std::atomic<bool> backlog_alert_ = false;
+  alignas(64) std::atomic<bool> backlog_alert_ = false;
 };
 
 }  // namespace adacsh::engine

@@ -5,8 +5,11 @@
 
 namespace adacsh::engine {
 
-// The paths of a client's requests through a cache. Each request lies within the volume and is not
-// empty, and the caller has locked its blocks. Where one fails and `must_fall_back`, call
+/// Needs no lock. False if the read is not a plain hit; `into` may then hold anything.
+bool try_serve_hit(Backing& backing, ByteOffset offset, std::span<std::byte> into);
+
+// The other paths of a client's requests through a cache. Each request lies within the volume and
+// is not empty, and the caller has locked its blocks. Where one fails and `must_fall_back`, call
 // `fall_back` and try it again.
 
 /// The caller has locked the whole window of `ahead`.

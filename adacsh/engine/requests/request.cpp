@@ -21,7 +21,10 @@ Request::Request(CachedVolume& volume, Direction direction, ByteOffset offset, s
             .cache_failed = cache_.failed(),
             .leaving = volume.leaving(),
             .flushes = &backing_.flushes()},
-      held_(cache_.lines(), info_) {}
+      held_(cache_.lines(), info_) {
+  cache_.lines().prefetch(info_.volume, info_.first_block(), info_.blocks());
+  cache_.hits().flush();  // Eviction and the sequential cutoff need to know of them.
+}
 
 Request::~Request() {
   const PreciseTime now = cache_.now();

@@ -44,6 +44,7 @@ Result<> change_blocks(Backing& backing, BlockRun blocks, const auto& cached,
 }  // namespace
 
 Result<> VolumeDevice::do_read(ByteOffset offset, std::span<std::byte> into) {
+  if (read_ahead_blocks_ == 0 && try_serve_hit(*backing_, offset, into)) return {};
   const ReadAhead ahead = ReadAhead::forward(read_ahead_blocks_);
   for (std::uint64_t done = 0; done < into.size(); done += max_piece_bytes) {
     const auto piece = into.subspan(done, std::min(into.size() - done, max_piece_bytes));

@@ -12,11 +12,11 @@ class QuiescedVolumes {
   explicit QuiescedVolumes(std::span<Backing* const> backings) {
     // A request that hangs at its origin would otherwise have all later ones queue behind it.
     for (Backing* backing : backings) backing->locks().wait_for_earlier();
-    for (Backing* backing : backings) locks_.emplace_back(backing->locks(), 0, UINT64_MAX);
+    for (Backing* backing : backings) locks_.emplace_back(*backing);
   }
 
  private:
-  std::deque<RangeLocks::Lock> locks_;
+  std::deque<Backing::Quiesced> locks_;
 };
 
 /// Waits for all turns of the volumes, which ends their background work.
