@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "adacsh/base/steps.hpp"
+
 namespace adacsh {
 namespace {
 
@@ -91,8 +93,11 @@ void ReferenceMonitor::reset_counts() {
 }
 
 std::vector<MissCurve> ReferenceMonitor::curves(std::uint32_t block_bytes) const {
-  const MutexLock lock(mutex_);
-  return sampler_.curves(component_, block_bytes);
+  std::vector<MissCurve> found;
+  for (std::size_t cursor = 0;; pause_between_steps()) {
+    const MutexLock lock(mutex_);
+    if (!sampler_.append_curves(component_, block_bytes, found, cursor)) return found;
+  }
 }
 
 }  // namespace adacsh

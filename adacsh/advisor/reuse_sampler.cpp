@@ -149,6 +149,14 @@ MissCurve ReuseSampler::curve_of(const Group& group) const {
 
 std::vector<MissCurve> ReuseSampler::curves(Component component, std::uint32_t block_bytes) const {
   std::vector<MissCurve> found;
+  for (std::size_t cursor = 0; append_curves(component, block_bytes, found, cursor);) {
+  }
+  return found;
+}
+
+bool ReuseSampler::append_curves(Component component, std::uint32_t block_bytes,
+                                 std::vector<MissCurve>& found, std::size_t& cursor) const {
+  constexpr std::size_t files_per_call = 256;
   const auto add = [&](const Group& group, std::optional<FileNumber> file) {
     if (group.reads == 0) return;
     MissCurve& curve = found.emplace_back(curve_of(group));
@@ -156,8 +164,10 @@ std::vector<MissCurve> ReuseSampler::curves(Component component, std::uint32_t b
     curve.file = file;
     curve.block_bytes = block_bytes;
   };
-  add(all_, std::nullopt);
-  for (std::size_t at = 1; at < files_.size(); ++at) {
+  if (cursor == 0) add(all_, std::nullopt);
+  const std::size_t first = std::exchange(cursor, cursor + files_per_call);
+  for (std::size_t at = std::max<std::size_t>(first, 1); at < std::min(cursor, files_.size());
+       ++at) {
     // Nothing can be said of a file that has no block in the sample.
     const Group* const group = files_[at].get();
     const auto any = [](std::uint64_t reads) { return reads > 0; };
@@ -166,7 +176,7 @@ std::vector<MissCurve> ReuseSampler::curves(Component component, std::uint32_t b
       add(*group, static_cast<FileNumber>(at - 1));
     }
   }
-  return found;
+  return cursor < files_.size();
 }
 
 }  // namespace adacsh

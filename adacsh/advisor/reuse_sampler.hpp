@@ -51,6 +51,10 @@ class ReuseSampler {
 
   /// The curve of all blocks, then one for each file that had reads, by file number.
   std::vector<MissCurve> curves(Component component, std::uint32_t block_bytes) const;
+  /// The same in parts: appends the curves of a few files, and says whether more are left. `cursor`
+  /// starts at 0.
+  bool append_curves(Component component, std::uint32_t block_bytes, std::vector<MissCurve>& found,
+                     std::size_t& cursor) const;
 
  private:
   using Item = RecencyStack::Item;

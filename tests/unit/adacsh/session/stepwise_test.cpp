@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <future>
+#include <random>
 #include <semaphore>
 
 #include "adacsh/base/wait_hook.hpp"
@@ -147,6 +148,54 @@ TEST_CASE_FIXTURE(LargeRig, "an area that took the slots of a released one is ha
   start();
   CHECK(SessionControl::take_over(*session, std::move(handover)) == 2148);
   CHECK(read(0, 3000, 100) + read(1, 0, 2048) == 2148);
+}
+
+TEST_CASE_FIXTURE(LargeRig, "reads give the last write while commands go through their steps") {
+  settings.tuning.read_ahead_buffers = 2;
+  settings.max_areas = 3;
+  start();
+  std::atomic<int> wrong = 0;
+  std::atomic<std::uint64_t> requests = 0;
+  // Each client writes every other block of both volumes, and reads runs that cover the other's.
+  const auto client = [&](const std::stop_token& stop, std::uint64_t own) {
+    std::mt19937_64 random(own);
+    std::vector<std::uint64_t> written(std::size_t{2} * 4096);
+    std::vector<std::uint64_t> words(5 * small_block_bytes / 8);
+    for (; !stop.stop_requested(); ++requests) {
+      const std::size_t n = random() % 2;
+      const std::uint64_t block = random() % 2045 * 2 + own;
+      const ByteOffset offset{block * small_block_bytes};
+      const Access access = random() % 4 == 0 ? Access::physical : Access::random;
+      std::uint64_t& version = written[n * 4096 + block];
+      if (random() % 3 == 0 &&
+          !volumes[n]->write(offset + 8, std::as_bytes(std::span(&++version, 1))))
+        ++wrong;
+      if (!volumes[n]->read_as(access, offset, std::as_writable_bytes(std::span(words)))) ++wrong;
+      for (std::uint64_t at = 0; at < 5; ++at) {
+        if (words[at * 512] != block + at) ++wrong;
+        if (at % 2 == 0 && words[at * 512 + 1] != written[n * 4096 + block + at]) ++wrong;
+      }
+    }
+  };
+  {
+    const std::array clients{std::jthread(client, 0), std::jthread(client, 1)};
+    const auto let_clients_run = [&] {
+      for (const std::uint64_t end = requests + 1000; requests < end;) std::this_thread::yield();
+    };
+    for (const Replacement replacement : all_replacements) {
+      let_clients_run();
+      retune([=](Tuning& tuning) { tuning.replacement = replacement; });
+      session->invalidate(up_to(data(1), 3000));
+      let_clients_run();
+      command(
+          AddFiles{{data_file(1, static_cast<std::uint8_t>(1 + std::to_underlying(replacement)))}});
+      wait(7200);
+      command(ChangeFiles{Action::remove, {}});
+      command(AddFiles{{data_file(1, 1), data_file(2, 2)}});
+    }
+  }
+  CHECK(wrong == 0);
+  CHECK(statistics().cache.reads > 0);
 }
 
 TEST_CASE("fills use the start of an area while the rest is being backed, and none is lost") {
