@@ -62,6 +62,8 @@ class SignalList {
   SignalList(const SignalList&) = delete;
   SignalList& operator=(const SignalList&) = delete;
 
+  bool empty() const { return first_ == nullptr; }
+
   void add(Signal& signal) {
     signal.next_ = nullptr;
     *std::exchange(end_, &signal.next_) = &signal;

@@ -13,6 +13,9 @@ namespace {
 constexpr std::chrono::seconds thread_shortage_time{5};
 /// Copying more than this would hold up the reader for longer than waking a thread does.
 constexpr std::uint64_t max_reader_bytes = 64 * kib;
+/// How many threads may be on their way to waiting requests. Each calls the next once it has begun.
+/// On busy processors a thread that finishes takes the request first, which spares a sleep.
+constexpr std::size_t max_called_threads = 2;
 
 Workers::Queue& queue_of(const Request& request) {
   return *static_cast<Workers::Queue*>(request.context);
@@ -51,6 +54,7 @@ Workers::Queue::~Queue() {
 Workers::~Workers() {
   MutexLock lock(mutex_);
   ending_ = true;
+  called_ += idle_.size();
   idle_.clear_and_dispose([](IdleThread* thread) { thread->called.post(); });
   while (threads_ > 0) lock.wait(finished_);
 }
@@ -59,8 +63,8 @@ Result<> Workers::reserve(WorkerLimits limits) {
   MutexLock lock(mutex_);
   limits_ = limits;
   ceiling_ = limits.threads;
-  while (threads_ < limits_.reserved_threads) ADACSH_TRY(add_thread({}));
-  while (idle_.size() + reading_ + running_ < threads_) lock.wait(finished_);
+  while (threads_ < limits_.reserved_threads) ADACSH_TRY(add_thread());
+  while (called_ > 0) lock.wait(finished_);
   return {};
 }
 
@@ -100,6 +104,7 @@ bool Workers::start(Queue& queue, Request& request, Reader* reader) {
   request.context = &queue;
   if (queue.waiting_.empty()) backlogged_.push_back(queue);
   queue.waiting_.push_back(request);
+  ++waiting_;
   bool handed_over = false;
   if (runs_here) {
     take_request(queue);
@@ -108,7 +113,8 @@ bool Workers::start(Queue& queue, Request& request, Reader* reader) {
     lock.lock();
     finish_request(queue);
   }
-  admit_or_run(group, wake);
+  call_threads(wake);
+  if (short_of_threads_) run_stranded(group, wake);
   return !handed_over;
 }
 
@@ -130,91 +136,107 @@ void Workers::hand_over(Reader& reader) {
   const MutexLock lock(mutex_);
   if (std::exchange(reader.owner_waits_, false)) {
     wake.add(reader.owners_turn_);
-  } else if (assign({.reader = &reader}, wake)) {
-    ++reading_;
-  } else {
-    unread_.push_back(reader);
+    return;
   }
+  unread_.push_back(reader);
+  call_threads(wake);
 }
 
-void Workers::work(Job job) {
-  do {
-    Queue* const queue = job.request != nullptr ? &queue_of(*job.request) : nullptr;
-    if (queue != nullptr) execute(*job.request, nullptr);
-    const bool reader_ended = job.reader != nullptr && read(*job.reader);
-    job = next_job(job, queue, reader_ended);
-  } while (job.request != nullptr || job.reader != nullptr);
-}
-
-/// Accounts for a job that is done, and waits for the next. Without one the thread has retired.
-Workers::Job Workers::next_job(Job done, Queue* its_queue, bool reader_ended) {
-  IdleThread self;
+void Workers::work() {
   SignalList wake;
-  MutexLock lock(mutex_);
-  if (its_queue != nullptr) finish_request(*its_queue);
-  if (its_queue == nullptr && done.reader == nullptr) finished_.notify_all();
-  if (done.reader != nullptr) --reading_;
-  if (reader_ended) {
-    done.reader->ended_ = true;
-    if (done.reader->owner_waits_) wake.add(done.reader->owners_turn_);
-  }
-  if (!unread_.empty()) {
-    self.job.reader = &unread_.front();
-    unread_.pop_front();
-    ++reading_;
-  } else if (Queue* const queue = most_deserving()) {
-    self.job.request = &take_request(*queue);
-  }
-  if (self.job.reader != nullptr || self.job.request != nullptr) {
-    admit_requests(wake);
-    return self.job;
-  }
-
-  const auto has_more_than = [this](std::size_t count)
-                                 ADACSH_REQUIRES(mutex_) { return threads_ - reading_ > count; };
-  for (bool needed = !has_more_than(std::max(ceiling_, limits_.reserved_threads));
-       needed && !ending_; needed = !has_more_than(limits_.reserved_threads)) {
-    idle_.push_front(self);
-    const bool may_retire = has_more_than(limits_.reserved_threads);
-    const Steady::time_point end = Steady::now() + limits_.idle_time;
-    lock.unlock();
-    wake.post();
-    if (!may_retire) self.called.wait();
-    const bool called = !may_retire || self.called.wait_until(end);
-    if (called && (self.job.reader != nullptr || self.job.request != nullptr)) return self.job;
-    lock.lock();
-    if (self.is_linked()) {
-      idle_.erase(idle_.iterator_to(self));
-    } else if (!called) {
-      self.called.wait();  // The caller posts without the mutex, or has posted.
-      if (!ending_) return self.job;
+  const MutexLock lock(mutex_);
+  --called_;
+  finished_.notify_all();
+  while (!ending_) {
+    if (!unread_.empty()) {
+      stand_in(unread_.front(), wake);
+    } else if (Queue* const queue = most_deserving()) {
+      run(*queue, wake);
+    } else if (!await_call(wake)) {
+      break;
     }
   }
   --threads_;
   finished_.notify_all();
-  return {};
 }
 
-/// Gives the job to an idle thread or a new one. False if the system refuses a thread.
-bool Workers::assign(Job job, SignalList& wake) {
-  if (!idle_.empty()) {
-    idle_.front().job = job;
-    wake.add(idle_.front().called);
-    idle_.pop_front();
-    return true;
+void Workers::stand_in(Reader& reader, SignalList& wake) {
+  unread_.erase(unread_.iterator_to(reader));
+  ++reading_;
+  call_threads(wake);
+  mutex_.unlock();
+  wake.post();
+  const bool ended = read(reader);
+  mutex_.lock();
+  --reading_;
+  if (!ended) return;
+  reader.ended_ = true;
+  if (reader.owner_waits_) wake.add(reader.owners_turn_);
+}
+
+/// Runs the queue's first request on this thread.
+void Workers::run(Queue& queue, SignalList& wake) {
+  Request& request = take_request(queue);
+  call_threads(wake);
+  mutex_.unlock();
+  wake.post();
+  execute(request, nullptr);
+  mutex_.lock();
+  finish_request(queue);
+}
+
+/// False if the thread is to retire.
+bool Workers::await_call(SignalList& wake) {
+  const auto is_spare = [this](std::size_t needed) {
+    mutex_.assume_held();
+    return threads_ - reading_ > std::max(needed, limits_.reserved_threads);
+  };
+  if (is_spare(ceiling_)) return false;
+  IdleThread self;
+  idle_.push_front(self);
+  const bool may_retire = is_spare(0);
+  const std::chrono::milliseconds idle_time = limits_.idle_time;
+  mutex_.unlock();
+  wake.post();
+  if (!may_retire) self.called.wait();
+  const bool woken = !may_retire || self.called.wait_until(Steady::now() + idle_time);
+  mutex_.lock();
+  if (self.is_linked()) {
+    idle_.erase(idle_.iterator_to(self));
+    return !is_spare(0);
   }
-  if (add_thread(job)) return true;
-  // A quarter of the threads retire, so that the console and new clients can get one.
-  const std::size_t workers = threads_ - reading_;
-  ceiling_ = std::max(workers - workers / 4, std::min(workers, limits_.reserved_threads));
-  short_of_threads_ = true;
-  shortage_end_ = Steady::now() + thread_shortage_time;
-  return false;
+  if (!woken) self.called.wait();  // The caller posts it without the mutex.
+  --called_;
+  return true;
 }
 
-Result<> Workers::add_thread(Job job) {
-  ADACSH_TRY(catch_shortage([&] { start_thread([this, job] { work(job); }).detach(); }));
+/// Wakes or starts threads for the readers and requests that need one.
+void Workers::call_threads(SignalList& wake) {
+  if (short_of_threads_ && Steady::now() >= shortage_end_) {
+    short_of_threads_ = false;
+    ceiling_ = limits_.threads;
+  }
+  const std::size_t for_requests = most_deserving() ? std::min(waiting_, max_called_threads) : 0;
+  while (called_ < unread_.size() + for_requests) {
+    if (!idle_.empty()) {
+      wake.add(idle_.front().called);
+      idle_.pop_front();
+      ++called_;
+    } else if (!add_thread()) {
+      // A quarter of the threads retire, so that the console and new clients can get one.
+      const std::size_t workers = threads_ - reading_;
+      ceiling_ = std::max(workers - workers / 4, std::min(workers, limits_.reserved_threads));
+      short_of_threads_ = true;
+      shortage_end_ = Steady::now() + thread_shortage_time;
+      return;
+    }
+  }
+}
+
+Result<> Workers::add_thread() {
+  ADACSH_TRY(catch_shortage([&] { start_thread([this] { work(); }).detach(); }));
   ++threads_;
+  ++called_;
   return {};
 }
 
@@ -247,6 +269,7 @@ Workers::Queue* Workers::most_deserving() {
 Request& Workers::take_request(Queue& queue) {
   Request& request = queue.waiting_.front();
   queue.waiting_.pop_front();
+  --waiting_;
   ++queue.running_;
   ++queue.group_.running_;
   ++running_;
@@ -262,37 +285,17 @@ void Workers::finish_request(Queue& queue) {
   if (--queue.running_ == 0 && queue.closing_) finished_.notify_all();
 }
 
-void Workers::admit_requests(SignalList& wake) {
-  if (short_of_threads_ && Steady::now() >= shortage_end_) {
-    short_of_threads_ = false;
-    ceiling_ = limits_.threads;
-  }
-  while (Queue* const queue = most_deserving()) {
-    // A new thread uses the request at once, so that must have left the queue.
-    Request& request = take_request(*queue);
-    if (assign({.request = &request}, wake)) continue;
-    if (queue->waiting_.empty()) backlogged_.push_back(*queue);
-    queue->waiting_.push_front(request);
-    finish_request(*queue);
-    return;
-  }
-}
-
 /// The few threads that the system grants may all be reading, or waiting for another volume's
 /// origin. Then this thread runs the requests that nothing else would.
-void Workers::admit_or_run(const Group* group, SignalList& wake) {
-  for (admit_requests(wake); short_of_threads_; admit_requests(wake)) {
+void Workers::run_stranded(const Group* group, SignalList& wake) {
+  while (called_ + idle_.size() < unread_.size() + waiting_) {
     const auto stranded = std::ranges::find_if(backlogged_, [&](const Queue& queue) {
       mutex_.assume_held();
-      return running_ == 0 || (&queue.group_ == group && queue.group_.running_ == 0);
+      return running_ + called_ == 0 || (&queue.group_ == group && queue.group_.running_ == 0);
     });
     if (stranded == backlogged_.end()) return;
-    Request& request = take_request(*stranded);
-    mutex_.unlock();
-    wake.post();
-    execute(request, nullptr);
-    mutex_.lock();
-    finish_request(*stranded);
+    run(*stranded, wake);
+    call_threads(wake);
   }
 }
 

@@ -112,14 +112,8 @@ class Workers {
  private:
   using Steady = std::chrono::steady_clock;
 
-  /// One of the two, or neither for a thread that is to be idle or to end.
-  struct Job {
-    Request* request = nullptr;
-    Reader* reader = nullptr;
-  };
   struct IdleThread : boost::intrusive::list_base_hook<> {
     Signal called;
-    Job job;
   };
   class WaitWatch;
 
@@ -127,31 +121,35 @@ class Workers {
   bool start(Queue& queue, Request& request, Reader* reader);
   bool execute(Request& request, Reader* reader);
   void hand_over(Reader& reader);
-  void work(Job job);
-  Job next_job(Job done, Queue* its_queue, bool reader_ended);
+  void work();
 
-  bool assign(Job job, SignalList& wake) ADACSH_REQUIRES(mutex_);
-  Result<> add_thread(Job job) ADACSH_REQUIRES(mutex_);
+  void stand_in(Reader& reader, SignalList& wake) ADACSH_REQUIRES(mutex_);
+  void run(Queue& queue, SignalList& wake) ADACSH_REQUIRES(mutex_);
+  bool await_call(SignalList& wake) ADACSH_REQUIRES(mutex_);
+  void call_threads(SignalList& wake) ADACSH_REQUIRES(mutex_);
+  Result<> add_thread() ADACSH_REQUIRES(mutex_);
   bool may_run(const Queue& queue) const ADACSH_REQUIRES(mutex_);
   bool suits_reader(const Queue& queue, const Operation& operation) const ADACSH_REQUIRES(mutex_);
   Queue* most_deserving() ADACSH_REQUIRES(mutex_);
   Request& take_request(Queue& queue) ADACSH_REQUIRES(mutex_);
   void finish_request(Queue& queue) ADACSH_REQUIRES(mutex_);
-  void admit_requests(SignalList& wake) ADACSH_REQUIRES(mutex_);
-  void admit_or_run(const Group* group, SignalList& wake) ADACSH_REQUIRES(mutex_);
+  void run_stranded(const Group* group, SignalList& wake) ADACSH_REQUIRES(mutex_);
 
   mutable Mutex mutex_;
-  /// A closing queue has run empty, a reserved thread has begun, or a thread has ended.
+  /// A closing queue has run empty, or a thread has begun or ended.
   std::condition_variable finished_;
 
   WorkerLimits limits_ ADACSH_GUARDED_BY(mutex_);
   boost::intrusive::list<Queue> backlogged_ ADACSH_GUARDED_BY(mutex_);  ///< With waiting requests.
-  boost::intrusive::list<Reader> unread_ ADACSH_GUARDED_BY(mutex_);  ///< No thread could be found.
+  boost::intrusive::list<Reader> unread_ ADACSH_GUARDED_BY(mutex_);     ///< That no thread reads.
   /// The latest first, since its stack is still in the processor's cache.
   boost::intrusive::list<IdleThread> idle_ ADACSH_GUARDED_BY(mutex_);
   std::size_t threads_ ADACSH_GUARDED_BY(mutex_) = 0;
-  std::size_t reading_ ADACSH_GUARDED_BY(mutex_) = 0;  ///< Threads that have a reader as their job.
+  std::size_t reading_ ADACSH_GUARDED_BY(mutex_) =
+      0;  ///< Threads that stand in for a reader's owner.
   std::size_t running_ ADACSH_GUARDED_BY(mutex_) = 0;  ///< Requests.
+  std::size_t waiting_ ADACSH_GUARDED_BY(mutex_) = 0;  ///< Requests.
+  std::size_t called_ ADACSH_GUARDED_BY(mutex_) = 0;   ///< Threads on their way to look for work.
   bool ending_ ADACSH_GUARDED_BY(mutex_) = false;
 
   /// The limit on threads, which is lower for a while after the system has refused one.

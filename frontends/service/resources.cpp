@@ -53,6 +53,9 @@ Result<> require_threads(std::size_t need) {
 void prepare_to_serve_blocks() {
   // Memory reclaim must not wait for a file system that waits for this process.
   ::prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
+  // From Linux 6.17 on, a process has only a few lists for its sleeping threads unless it asks.
+  constexpr int futex_hash = 78, set_slots = 1;  // PR_FUTEX_HASH, which older headers lack.
+  ::prctl(futex_hash, set_slots, 4096, 0, 0);
   rlimit files{};
   if (::getrlimit(RLIMIT_NOFILE, &files) != 0) return;
   files.rlim_cur = files.rlim_max;

@@ -14,6 +14,14 @@
 
 namespace adacsh::remote {
 
+namespace {
+
+/// How long the receiver goes on taking answers that have arrived, before it wakes their threads.
+/// Each of those would take its processor.
+constexpr std::chrono::microseconds answer_gathering_time{100};
+
+}  // namespace
+
 struct NbdConnection::Sent {
   NbdConnection* connection;
   Request* request;
@@ -28,6 +36,12 @@ struct NbdConnection::Sent {
     sent.next_answered = std::exchange(sent.connection->answered_, &sent);
     return 1;  // libnbd may forget the command.
   }
+};
+
+struct NbdConnection::Call : Calls::value_type {
+  Waiters::Batch batch;
+  boost::container::small_vector<Sent, 8> all_sent;
+  bool begun = false;
 };
 
 NbdConnection::NbdConnection(Setup setup)
@@ -55,42 +69,75 @@ Result<> NbdConnection::run(std::span<Request> requests) {
 Result<> NbdConnection::run_beside(std::span<Request> requests,
                                    const std::function<void()>& meanwhile) {
   if (requests.empty()) return check();
-  Waiters::Batch batch;
-  batch.unanswered = requests.size();
-  boost::container::small_vector<Sent, 8> all_sent;
-  all_sent.reserve(requests.size());
-  for (Request& request : requests) all_sent.push_back({this, &request, &batch});
-  ADACSH_TRY(send_batch(batch, {all_sent.data(), all_sent.size()}));
-  // Nothing below may throw: libnbd holds the buffers and `all_sent`.
+  Call call;
+  call.batch.unanswered = requests.size();
+  call.all_sent.reserve(requests.size());
+  for (Request& request : requests) call.all_sent.push_back({this, &request, &call.batch});
+  // Nothing below may throw: libnbd holds the buffers and `call`.
+  send_or_leave(call);
   meanwhile();
-  Result<> answered = waiters_.wait(batch);
+  const Result<> answered = waiters_.wait(call.batch);
   const auto tells_of_shutdown = [](const Request& request) { return request.error == ESHUTDOWN; };
   if (answered && std::ranges::none_of(requests, tells_of_shutdown)) return {};
 
   const MutexLock lock(mutex_);
-  if (answered && setup_.handle)
-    setup_.api.nbd_aio_disconnect(setup_.handle.get(), 0);  // The protocol demands it.
-  lose(EPIPE, "the server shuts down");                     // An earlier cause stands.
-  changes_unanswered_ |= std::ranges::any_of(requests, &Request::changes);
+  // After ESHUTDOWN the protocol demands a disconnect. Any earlier cause of the loss stands.
+  if (answered && setup_.handle) setup_.api.nbd_aio_disconnect(setup_.handle.get(), 0);
+  lose(EPIPE, "the server shuts down");
+  changes_unanswered_ |= call.begun && std::ranges::any_of(requests, &Request::changes);
   return waiters_.state();
 }
 
-Result<> NbdConnection::send_batch(Waiters::Batch& batch, std::span<Sent> all_sent) {
+/// A caller that finds the handle busy leaves its requests to the receiver, and so sleeps only
+/// once.
+void NbdConnection::send_or_leave(Call& call) {
+  if (!mutex_.try_lock()) {
+    MutexLock leaving(left_mutex_);
+    if (receiving_) {
+      const bool is_first = left_.empty();
+      left_.push_back(call);
+      leaving.unlock();
+      if (is_first) setup_.wakeup.ring();
+      return;
+    }
+    leaving.unlock();
+    mutex_.lock();
+  }
   SignalList wake;
-  const MutexLock lock(mutex_);
-  ADACSH_TRY(waiters_.enter(batch));
-  for (Sent& sent : all_sent) {
+  send_all(call, wake);
+  // What the socket has not taken, the receiver sends.
+  const bool needs_receiver =
+      wants(LIBNBD_AIO_DIRECTION_WRITE) && !std::exchange(receiver_sends_, true);
+  mutex_.unlock();
+  if (needs_receiver) setup_.wakeup.ring();
+}
+
+void NbdConnection::send_left(SignalList& wake) {
+  Calls calls;
+  {
+    const MutexLock taking(left_mutex_);
+    calls.swap(left_);
+    receiving_ = setup_.handle != nullptr;
+  }
+  while (!calls.empty()) {
+    Call& call = static_cast<Call&>(calls.front());
+    calls.pop_front();
+    send_all(call, wake);
+  }
+}
+
+void NbdConnection::send_all(Call& call, SignalList& wake) {
+  call.begun = waiters_.enter(call.batch).has_value();
+  for (Sent& sent : call.all_sent) {
+    if (!call.begun || !setup_.handle) return;
     const bool refused = send(sent) < 0;
     notice_outcome(refused, wake);
     if (refused) lose(setup_.api.last_error());
-    if (!setup_.handle) return {};
   }
-  // What the socket has not taken, the receiver sends.
-  if ((setup_.api.nbd_aio_get_direction(setup_.handle.get()) & LIBNBD_AIO_DIRECTION_WRITE) != 0 &&
-      !std::exchange(receiver_sends_, true)) {
-    setup_.wakeup.ring();
-  }
-  return {};
+}
+
+bool NbdConnection::wants(unsigned direction) const {
+  return setup_.handle && (setup_.api.nbd_aio_get_direction(setup_.handle.get()) & direction) != 0;
 }
 
 std::int64_t NbdConnection::send(Sent& sent) {
@@ -129,17 +176,19 @@ void NbdConnection::abandon() {
 void NbdConnection::receive() {
   const NbdApi& api = setup_.api;
   SignalList wake;
+  std::chrono::steady_clock::time_point wake_time;
   MutexLock lock(mutex_);
-  while (setup_.handle) {
-    const auto wants = [&](unsigned direction) {
-      return (api.nbd_aio_get_direction(setup_.handle.get()) & direction) != 0;
-    };
+  for (send_left(wake); setup_.handle; send_left(wake)) {
     std::array<pollfd, 2> watched{{{setup_.socket.get(), POLLIN}, {setup_.wakeup.fd(), POLLIN}}};
     receiver_sends_ = wants(LIBNBD_AIO_DIRECTION_WRITE);
     if (receiver_sends_) watched[0].events |= POLLOUT;
     lock.unlock();
-    wake.post();
-    ::poll(watched.data(), watched.size(), -1);
+    if (wake.empty() || std::chrono::steady_clock::now() >= wake_time ||
+        ::poll(watched.data(), watched.size(), 0) <= 0) {
+      wake.post();
+      ::poll(watched.data(), watched.size(), -1);
+      wake_time = std::chrono::steady_clock::now() + answer_gathering_time;
+    }
     if (watched[1].revents != 0) setup_.wakeup.clear();
     lock.lock();
     if (!setup_.handle || watched[0].revents == 0) continue;
@@ -150,6 +199,7 @@ void NbdConnection::receive() {
       notice_outcome(api.nbd_aio_notify_write(setup_.handle.get()) < 0, wake);
     }
   }
+  send_left(wake);  // The last round may have lost the connection after it took its calls.
 }
 
 /// Follows each call that runs libnbd's state machine.

@@ -3,6 +3,8 @@
 #include <chrono>
 #include <thread>
 
+#include <boost/intrusive/list.hpp>
+
 #include "adacsh/base/mutex.hpp"
 #include "adacsh/base/wakeup.hpp"
 #include "adacsh/origins/nbd/api.hpp"
@@ -11,7 +13,7 @@
 
 namespace adacsh::remote {
 
-/// Callers send their own requests, and one thread takes the answers.
+/// Callers send their own requests if the handle is free, and one thread takes the answers.
 class NbdConnection final : public Connection {
  public:
   struct Setup {
@@ -36,10 +38,15 @@ class NbdConnection final : public Connection {
 
  private:
   struct Sent;
+  struct Call;
+  using Calls = boost::intrusive::list<boost::intrusive::list_base_hook<>>;
 
-  Result<> send_batch(Waiters::Batch& batch, std::span<Sent> all_sent);
+  void send_or_leave(Call& call);
   void receive();
 
+  void send_left(SignalList& wake) ADACSH_REQUIRES(mutex_);
+  void send_all(Call& call, SignalList& wake) ADACSH_REQUIRES(mutex_);
+  bool wants(unsigned direction) const ADACSH_REQUIRES(mutex_);
   std::int64_t send(Sent& sent) ADACSH_REQUIRES(mutex_);
   void notice_outcome(bool call_failed, SignalList& wake) ADACSH_REQUIRES(mutex_);
   void lose(const Error& cause) ADACSH_REQUIRES(mutex_);
@@ -53,6 +60,10 @@ class NbdConnection final : public Connection {
   Sent* answered_ ADACSH_GUARDED_BY(mutex_) = nullptr;     ///< A list, of libnbd's current call.
   bool receiver_sends_ ADACSH_GUARDED_BY(mutex_) = false;  ///< It waits for room in the socket.
   bool changes_unanswered_ ADACSH_GUARDED_BY(mutex_) = false;
+
+  Mutex left_mutex_;                           ///< May be taken under `mutex_`.
+  Calls left_ ADACSH_GUARDED_BY(left_mutex_);  ///< For the receiver to send.
+  bool receiving_ ADACSH_GUARDED_BY(left_mutex_) = true;
   std::jthread receiver_;
 };
 

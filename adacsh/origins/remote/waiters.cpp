@@ -33,8 +33,18 @@ void Waiters::Batch::answer(SignalList& wake) {
   wake.add(done_);
 }
 
+/// The thread takes the mutex before it goes on, so the batch lasts while the caller holds that.
+void Waiters::Batch::fail() {
+  waiters_ = nullptr;
+  lost_ = true;
+  done_.post();
+}
+
 Result<> Waiters::enter(Batch& batch) {
-  if (!state_) return state();
+  if (!state_) {
+    batch.fail();
+    return state();
+  }
   ADACSH_ASSERT(batch.unanswered > 0);
   batch.waiters_ = this;
   batch.advanced_ = std::chrono::steady_clock::now();
@@ -55,7 +65,7 @@ Result<> Waiters::wait(Batch& batch) {
 /// Loses the connection if the batch has waited too long. Returns when to check again.
 Waiters::Instant Waiters::check_time(const Batch& batch) {
   const Instant now = std::chrono::steady_clock::now();
-  if (batch.waiters_ == nullptr) return now + timeout_;  // Its signal is on the way.
+  if (batch.waiters_ == nullptr) return now + timeout_;  // It is about to enter, or to be woken.
   Instant advanced = batch.advanced_;
   for (auto earlier = waiting_.begin(); &*earlier != &batch; ++earlier) {
     advanced = std::max(advanced, earlier->advanced_);
@@ -73,11 +83,7 @@ Waiters::Instant Waiters::check_time(const Batch& batch) {
 
 void Waiters::lose(const Error& cause) {
   if (state_) state_ = std::unexpected(copy_of(cause));
-  waiting_.clear_and_dispose([](Batch* batch) {
-    batch->waiters_ = nullptr;
-    batch->lost_ = true;
-    batch->done_.post();
-  });
+  waiting_.clear_and_dispose([](Batch* batch) { batch->fail(); });
 }
 
 Result<> Waiters::state() const {

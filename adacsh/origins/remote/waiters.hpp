@@ -33,6 +33,8 @@ class Waiters {
 
    private:
     friend Waiters;
+    void fail();
+
     Waiters* waiters_ = nullptr;  ///< Set from `enter` until the batch is answered or lost.
     /// The start, or a later answer to this batch or to one that has left the list before it.
     Instant advanced_;
@@ -42,8 +44,8 @@ class Waiters {
 
   Waiters(Mutex& mutex, std::chrono::milliseconds timeout) : mutex_(mutex), timeout_(timeout) {}
 
-  /// Call it before any of the batch's requests can be answered. Unless it fails, `wait` must
-  /// follow.
+  /// Call it before any of the batch's requests can be answered. If it fails, so does `wait`; if
+  /// not, `wait` must follow.
   Result<> enter(Batch& batch);
 
   /// Fails if the connection is lost, as it is once no request has been answered for the timeout,

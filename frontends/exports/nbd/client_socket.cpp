@@ -206,8 +206,8 @@ bool ClientSocket::wait(const Outbox::Load& load, bool for_input) {
       timeout_ms < 0 && clients_move && load.bytes + receiving_bytes_ > own_bytes;
   if (may_stall) timeout_ms = static_cast<int>(limits_.stall_time.count());
 
-  const auto events =
-      static_cast<short>((for_input ? POLLIN : 0) | (load.queued > 0 ? POLLOUT : 0));
+  const auto events = static_cast<short>((for_input ? POLLIN : 0) |
+                                         (load.queued > 0 && !load.sending ? POLLOUT : 0));
   // A hang-up is reported unasked, and would turn a wait for completions into a spin.
   std::array watched{pollfd{events != 0 ? socket_.get() : -1, events},
                      pollfd{wakeup_.fd(), POLLIN}};

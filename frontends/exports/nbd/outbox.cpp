@@ -2,10 +2,29 @@
 
 #include <sys/socket.h>
 
+#include <algorithm>
+#include <array>
+
 #include "adacsh/device/whole_transfer.hpp"
 #include "frontends/exports/nbd/limits.hpp"
 
 namespace adacsh::nbd {
+namespace {
+
+constexpr std::size_t max_messages_a_call = 32;
+/// After this many system calls, a thread leaves the rest of the queue to the connection's reader.
+constexpr int max_calls_a_turn = 4;
+
+iovec part_of(std::span<const std::byte> bytes) {
+  return {const_cast<std::byte*>(bytes.data()), bytes.size()};
+}
+
+std::span<const std::byte> header_of(const Message& message) {
+  return message.header ? std::span<const std::byte>(*message.header)
+                        : std::span<const std::byte>();
+}
+
+}  // namespace
 
 Outbox::~Outbox() {
   while (!queue_.empty()) drop_front();
@@ -14,9 +33,14 @@ Outbox::~Outbox() {
 Outbox::Sent Outbox::send(PooledBuffer& buffer, std::size_t bytes, Budget& budget) {
   const std::span<const std::byte> body = buffer.bytes().first(bytes);
   const MutexLock lock(mutex_);
-  if (queue_.empty()) {
-    const std::size_t sent = transmit({}, body);
-    if (sent == bytes) return Sent::whole;
+  const bool is_first = queue_.empty() && !load_.sending;
+  if (is_first) {
+    iovec part = part_of(body);
+    const std::size_t sent = transmit({&part, 1}, bytes);
+    if (sent == bytes) {
+      send_queue();
+      return Sent::whole;
+    }
     front_sent_bytes_ = sent;
   }
   const std::size_t capacity = buffer.bytes().size();
@@ -32,7 +56,9 @@ Outbox::Sent Outbox::send(PooledBuffer& buffer, std::size_t bytes, Budget& budge
   } else {
     load_.borrows = true;
   }
-  enqueue(message);
+  queue_.insert(is_first ? queue_.begin() : queue_.end(), message);
+  ++load_.queued;
+  send_queue();
   return replaced ? Sent::queued : Sent::lent;
 }
 
@@ -45,9 +71,11 @@ void Outbox::announce(const Message& message) {
 void Outbox::deliver(std::unique_ptr<Message> message) {
   // The wake-up rings under the lock, because the connection may be gone once the lock is free.
   const MutexLock lock(mutex_);
-  --load_.running;
-  enqueue(*message.release());
-  if (std::exchange(watched_, false) || !queue_.empty()) wakeup_.ring();
+  queue_.push_back(*message.release());
+  ++load_.queued;
+  send_queue();
+  --load_.running;  // Only now, because sending lets go of the mutex.
+  if (!load_.sending && (std::exchange(watched_, false) || !queue_.empty())) wakeup_.ring();
 }
 
 void Outbox::resume() {
@@ -72,22 +100,21 @@ Outbox::Load Outbox::watch() {
   return load_;
 }
 
-/// The count of bytes that are done with: sent, or dropped.
-std::size_t Outbox::transmit(std::span<const std::byte> head, std::span<const std::byte> body) {
-  if (!broken_) {
-    std::array parts{iovec{const_cast<std::byte*>(head.data()), head.size()},
-                     iovec{const_cast<std::byte*>(body.data()), body.size()}};
-    const msghdr message{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
-    const ssize_t sent =
-        uninterrupted([&] { return ::sendmsg(socket_, &message, MSG_DONTWAIT | MSG_NOSIGNAL); });
-    if (sent >= 0) {
-      load_.sent_bytes += sent;
-      return sent;
-    }
-    if (errno == EAGAIN) return 0;
-    break_off();
-  }
-  return head.size() + body.size();
+/// Returns how many of the `bytes` in `parts` are done with: sent, or dropped. The mutex is free
+/// meanwhile, because the client that the call wakes may well take this thread's processor.
+std::size_t Outbox::transmit(std::span<iovec> parts, std::size_t bytes) {
+  if (broken_) return bytes;
+  load_.sending = true;
+  mutex_.unlock();
+  const msghdr message{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
+  const ssize_t sent =
+      uninterrupted([&] { return ::sendmsg(socket_, &message, MSG_DONTWAIT | MSG_NOSIGNAL); });
+  const bool failed = sent < 0 && errno != EAGAIN;
+  mutex_.lock();
+  load_.sending = false;
+  if (failed) break_off();
+  if (sent > 0) load_.sent_bytes += sent;
+  return broken_ ? bytes : static_cast<std::size_t>(std::max<ssize_t>(sent, 0));
 }
 
 void Outbox::break_off() {
@@ -95,34 +122,39 @@ void Outbox::break_off() {
   ::shutdown(socket_, SHUT_WR);  // A client that is still there must not wait for ever.
 }
 
-void Outbox::enqueue(Message& message) {
-  queue_.push_back(message);
-  ++load_.queued;
-  send_queue();
-}
-
 void Outbox::drop_front() {
   Message& message = queue_.front();
   queue_.pop_front();
-  front_sent_bytes_ = 0;
   --load_.queued;
   load_.bytes -= message.held_bytes();
   if (&message != &borrowed_) return delete &message;
   load_.borrows = false;
 }
 
+/// Does nothing while another thread sends: that one looks at the queue again afterwards.
 void Outbox::send_queue() {
-  while (!queue_.empty()) {
-    Message& message = queue_.front();
-    std::span<const std::byte> head;
-    const std::span<const std::byte> body = message.body;
-    if (message.header) head = *message.header;
-
-    const std::size_t head_sent = std::min(front_sent_bytes_, head.size());
-    front_sent_bytes_ +=
-        transmit(head.subspan(head_sent), body.subspan(front_sent_bytes_ - head_sent));
-    if (front_sent_bytes_ < head.size() + body.size()) return;
-    drop_front();
+  for (int calls = 0; !queue_.empty() && !load_.sending && (calls < max_calls_a_turn || broken_);
+       ++calls) {
+    std::array<iovec, 2 * max_messages_a_call> parts;
+    std::size_t count = 0, bytes = 0, skip = front_sent_bytes_;
+    for (auto message = queue_.begin(); message != queue_.end() && count < parts.size();
+         ++message) {
+      for (const std::span<const std::byte> whole : {header_of(*message), message->body}) {
+        const std::size_t skipped = std::min(skip, whole.size());
+        parts[count++] = part_of(whole.subspan(skipped));
+        skip -= skipped;
+        bytes += whole.size() - skipped;
+      }
+    }
+    const std::size_t sent = transmit(std::span(parts).first(count), bytes);
+    front_sent_bytes_ += sent;
+    while (!queue_.empty()) {
+      const std::size_t size = header_of(queue_.front()).size() + queue_.front().body.size();
+      if (front_sent_bytes_ < size) break;
+      front_sent_bytes_ -= size;
+      drop_front();
+    }
+    if (sent < bytes) return;
   }
 }
 

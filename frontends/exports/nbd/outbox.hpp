@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/uio.h>
+
 #include <cstddef>
 #include <memory>
 #include <optional>
@@ -29,7 +31,8 @@ struct Message : boost::intrusive::list_base_hook<> {
 
 /// The sending half of a connection, and its account of what is in flight. No call waits for the
 /// client, so a stalled client holds up no completion: what the socket does not take is queued for
-/// the connection's thread. Once sending has failed, messages are dropped.
+/// the connection's reader. Replies that are delivered during a system call share the next. Once
+/// sending has failed, messages are dropped.
 class Outbox {
  public:
   struct Load {
@@ -38,6 +41,7 @@ class Outbox {
     std::size_t bytes = 0;         ///< The buffers of running and queued messages.
     std::uint64_t sent_bytes = 0;  ///< Since the connection began.
     bool borrows = false;          ///< Whether a buffer that was lent is still in the queue.
+    bool sending = false;  ///< Whether a thread is sending. It rings if it leaves something queued.
   };
 
   /// `wakeup` rings when a delivery leaves something queued.
@@ -66,9 +70,7 @@ class Outbox {
   Load watch();
 
  private:
-  std::size_t transmit(std::span<const std::byte> head, std::span<const std::byte> body)
-      ADACSH_REQUIRES(mutex_);
-  void enqueue(Message& message) ADACSH_REQUIRES(mutex_);
+  std::size_t transmit(std::span<iovec> parts, std::size_t bytes) ADACSH_REQUIRES(mutex_);
   void drop_front() ADACSH_REQUIRES(mutex_);
   void send_queue() ADACSH_REQUIRES(mutex_);
   void break_off() ADACSH_REQUIRES(mutex_);

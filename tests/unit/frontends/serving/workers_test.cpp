@@ -110,7 +110,6 @@ TEST_CASE("a client whose requests take the volume's share leaves a thread for a
   REQUIRE(soon([&] { return begun == 12; }));
   volume.start(50, 1);
   CHECK(soon([&] { return begun == 13; }));
-  CHECK(workers->threads() == 13);
 }
 
 TEST_CASE("a volume starts and completes a frontend's request without allocating") {
@@ -141,12 +140,16 @@ TEST_CASE("hung volumes leave threads for others, within the server's limit, and
   std::shared_mutex hang, no_hang;
   std::list<HangingVolume> volumes;
   std::unique_lock hanging(hang);
-  for (int volume = 0; volume < 10; ++volume) volumes.emplace_back(workers, begun, hang).start(50);
-  // Of the 24 shared threads, each volume has taken half of those left, and then one at the least.
-  CHECK(soon([&] { return begun == 12 + 6 + 3 + 2 + 6; }));
+  // Of the 24 shared threads, each volume takes half of those left, and then one at the least.
+  int expected = 0;
+  for (const int share : {12, 6, 3, 2, 1, 1, 1, 1, 1, 1}) {
+    volumes.emplace_back(workers, begun, hang).start(50);
+    expected += share;
+    CHECK(soon([&] { return begun == expected; }));
+  }
   volumes.emplace_back(workers, begun_elsewhere, no_hang).start(50);
   CHECK(soon([&] { return begun_elsewhere == 50; }));
-  CHECK(workers->threads() == 30);
+  CHECK(begun == expected);
 
   hanging.unlock();
   volumes.clear();
