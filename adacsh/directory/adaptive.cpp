@@ -161,7 +161,7 @@ class Adaptive final : public Policy {
   /// Tells the model how long blocks have waited since the last sample.
   void sample_ages(int samples) {
     const auto ticks = static_cast<float>(std::exchange(since_sample_, 0) / tick_length_ / samples);
-    for (int sample = 0; sample < samples && !shares_table(); ++sample) sample_age(ticks);
+    for (int sample = 0; sample < samples && !slots_.is_shared(); ++sample) sample_age(ticks);
   }
 
   /// One random slot stands for all cached blocks, and one random ghost for all that have left.

@@ -56,7 +56,7 @@ class RandomChoice final : public Fifo {
   }
   Slot victim(PriorityGroup group, Owner owner) override {
     const Slot oldest = Fifo::victim(group, owner);
-    for (int draw = 0; draw < max_draws && oldest != no_slot && !shares_table(); ++draw) {
+    for (int draw = 0; draw < max_draws && oldest != no_slot && !slots().is_shared(); ++draw) {
       const Slot slot{scale_to(static_cast<std::uint32_t>(scramble(++draws_)), slots().size())};
       if (slots().marks(slot) != queued) continue;
       const Owner found = slots().owner(slot);

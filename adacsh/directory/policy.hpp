@@ -66,15 +66,6 @@ class Policy {
 
   /// What the policy keeps beside the slot table.
   virtual std::uint64_t memory_bytes() const { return 0; }
-
-  /// While another policy has slots in the same table, this one must not draw slots at random.
-  void set_shares_table(bool shares) { shares_table_ = shares; }
-
- protected:
-  bool shares_table() const { return shares_table_; }
-
- private:
-  bool shares_table_ = false;
 };
 
 /// `slots` must outlive the policy.

@@ -63,7 +63,7 @@ void Directory::reorder(std::uint32_t count) {
     if (!planned_) return;
     running_ = std::move(planned_);
     order_.swap(running_->order);
-    for_each_order([](EvictionOrder& order) { order.policy().set_shares_table(true); });
+    slots_.set_shared(true);
   }
   Reordering& running = *running_;
   for (; !running.sweeping && count > 0; --count) {
@@ -80,7 +80,7 @@ void Directory::reorder(std::uint32_t count) {
   }
   if (running.swept < slots_.size()) return;
   running_.reset();
-  order_->policy().set_shares_table(false);
+  slots_.set_shared(false);
 }
 
 void Directory::pass(Slot slot) {

@@ -1,6 +1,7 @@
 #include "adacsh/directory/resizable_index.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "adacsh/base/assert.hpp"
 

@@ -1,6 +1,7 @@
 #include "adacsh/cache/memory/block_memory.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "adacsh/cache/memory/resizing.hpp"
 

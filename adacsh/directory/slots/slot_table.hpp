@@ -119,13 +119,19 @@ class SlotTable {
   /// Fourteen bits that belong to the replacement policy.
   unsigned marks(Slot slot) const { return get(slot, marks_field); }
   void set_marks(Slot slot, unsigned marks) { set(slot, marks_field, marks); }
+  /// While two policies have slots in the table, neither may draw slots at random.
+  bool is_shared() const { return is_shared_; }
+  void set_shared(bool shared) { is_shared_ = shared; }
 
   void prefetch(Slot slot) const { prefetch_line(&at(slot)); }
 
   /// Adds blank slots up to `size`. The table gets shorter only when `capacity` is 0. It copies
   /// nothing, but may move. After a failure it has the same slots as before.
   Result<> resize(std::uint32_t capacity, std::uint32_t size) {
-    if (capacity == 0) *this = SlotTable(key_bits_);
+    if (capacity == 0) {
+      records_ = {};
+      tops_ = {};
+    }
     if (capacity > 0 && size > this->size()) {
       if (size >= short_link_mask) ADACSH_TRY(tops_.extend(size));
       ADACSH_TRY(records_.extend(size));
@@ -185,6 +191,7 @@ class SlotTable {
   PageArray<Record> records_;
   PageArray<LinkTops> tops_;
   std::uint32_t capacity_ = 0;
+  bool is_shared_ = false;
   unsigned key_bits_;
   std::uint64_t key_mask_;
 };

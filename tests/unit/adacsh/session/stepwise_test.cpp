@@ -4,6 +4,7 @@
 #include <future>
 #include <random>
 #include <semaphore>
+#include <thread>
 
 #include "adacsh/base/wait_hook.hpp"
 #include "adacsh/cache/gradual_space.hpp"
