@@ -67,6 +67,7 @@ Result<bool> remove_torn_marks(const CrashSite& site, std::optional<std::size_t>
 Result<CrashSite> CrashSite::build(Random& random, PlantedFault fault, bool large) {
   CrashSite site{.fault = fault, .large = large};
   site.line_bytes = static_cast<std::uint32_t>(std::array{4, 4, 8, 32}[random() % 4] * kib);
+  site.in_sparse_files = Random(random)() % 3 == 0;
   site.staging->full = fault == PlantedFault::none && random() % 16 == 0;
   for (const std::uint64_t sectors : {large ? 2800 : 384, 99}) {
     const auto version = static_cast<SectorModel::Version>(site.origins.size() + 1);
@@ -115,7 +116,11 @@ std::vector<SimDisk*> CrashSite::disks() const {
 }
 
 CacheDevices CrashSite::devices(std::size_t cache) const {
-  return {.data = caches[cache].data, .metadata = caches[cache].metadata, .staging = staging};
+  CacheDevices devices{
+      .data = caches[cache].data, .metadata = caches[cache].metadata, .staging = staging};
+  if (in_sparse_files)
+    devices.find_unwritten = [](std::uint64_t offset) { return offset + 8 * kib; };
+  return devices;
 }
 
 VolumeDefinition CrashSite::definition(std::size_t origin) const {

@@ -163,6 +163,41 @@ TEST_CASE("one damaged copy of a superblock, root or table page is repaired from
   }
 }
 
+TEST_CASE("a sealed tail survives the damage of either slot, and that of both is an error") {
+  for (const int slots : {1, 2, 3}) {
+    EngineRig rig("mode=wb");
+    rig.write(0, 1, 1);
+    rig.flush();
+    rig.pass(1s);
+    rig.cut_power();
+    for (const Copy slot : {Copy::a, Copy::b}) {
+      if ((slots >> std::to_underlying(slot) & 1) != 0) rig.damage(rig.layout().tail_start(slot));
+    }
+    if (slots == 3) {
+      CHECK(must_fail(rig.try_open()).text.contains("both tails"));
+    } else {
+      rig.open();
+      CHECK(rig.reads(0, 1, 1));
+    }
+  }
+}
+
+TEST_CASE("damage of the ring is noticed however far it reaches") {
+  EngineRig rig("mode=wb", 16 * mib, 8 * kib, 4 * mib);
+  rig.write(0, 200, 1);
+  rig.flush();
+  const engine::Layout layout = rig.layout();
+  // Half a line cannot move, so each of these takes two blocks of the ring.
+  for (int n = 0; n < 100; ++n) {
+    rig.write(n * 2UL, 1, 2);
+    rig.flush();
+  }
+  REQUIRE(rig.stats().checkpoints == 0);
+  rig.cut_power();
+  for (std::uint64_t n = 0; n < 190; ++n) rig.damage(layout.journal_start() + n);
+  CHECK(must_fail(rig.try_open()).text.contains("journal record 0 is damaged"));
+}
+
 TEST_CASE("damaged metadata is an error that names it, unless only clean lines were lost") {
   for (const bool dirty : {false, true}) {
     EngineRig rig(dirty ? "mode=wb" : "mode=wt");

@@ -52,7 +52,8 @@ CacheDevices EngineRig::devices() const {
           .medium = medium,
           .line_bytes = line_size,
           .shutdown_count = shutdown_count,
-          .staging = staging};
+          .staging = staging,
+          .find_unwritten = find_unwritten};
 }
 
 Result<> EngineRig::try_open() {

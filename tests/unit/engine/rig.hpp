@@ -76,6 +76,7 @@ struct EngineRig {
   std::shared_ptr<SimStaging> staging = std::make_shared<SimStaging>();
   std::optional<std::uint64_t> shutdown_count;
   std::optional<std::uint32_t> line_size;
+  std::function<std::uint64_t(std::uint64_t)> find_unwritten;
   CacheMedium medium = CacheMedium::ssd;
   EngineTuning tuning;
   EngineHost host;
