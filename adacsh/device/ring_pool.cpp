@@ -44,7 +44,7 @@ Result<> transfer_plainly(const OpenFile& file, const WritePiece& piece) {
 
 class RingPool::Ring {
  public:
-  Ring() : error_(-io_uring_queue_init(ring_depth, &ring_, 0)), usable_(error_ == 0) {}
+  Ring() : error_(open()), usable_(error_ == 0) {}
   ~Ring() {
     if (error_ == 0) io_uring_queue_exit(&ring_);
   }
@@ -86,6 +86,13 @@ class RingPool::Ring {
   }
 
  private:
+  /// The thread waits for its completions anyway, so they need not interrupt it. Kernels before
+  /// 5.19 do not know that flag.
+  int open() {
+    const int status = io_uring_queue_init(ring_depth, &ring_, IORING_SETUP_COOP_TASKRUN);
+    return -(status == -EINVAL ? io_uring_queue_init(ring_depth, &ring_, 0) : status);
+  }
+
   io_uring ring_{};
   int error_;
   bool usable_;

@@ -156,7 +156,7 @@ bool HeldBlocks::fill(std::uint64_t losses, bool queued) {
   if (unconfirmed.blocks.size() >= LineTable::max_unconfirmed_blocks) return false;
   if (const std::size_t room = unconfirmed.blocks.size() + blocks_.size();
       room > unconfirmed.blocks.capacity())
-    unconfirmed.blocks.reserve(2 * room);  // Nothing below may throw.
+    unconfirmed.blocks.reserve(std::max<std::size_t>(2 * room, 1024));  // Nothing below may throw.
   if (unconfirmed.blocks.empty() || losses < unconfirmed.losses) unconfirmed.losses = losses;
   for (HeldBlock& block : blocks_) {
     if (!makes_copy(block.route)) continue;

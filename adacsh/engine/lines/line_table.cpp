@@ -151,8 +151,8 @@ void LineTable::copy_entries(CacheBlock first, std::span<Entry> entries) const {
 LineTable::Unconfirmed LineTable::begin_confirming(VolumeIndex volume) {
   // The next list gets its room here, so that requests need not allocate for it.
   MutexLock lock(mutex_);
-  const std::size_t room = state_of(volume).unconfirmed.blocks.size() * 2;
-  if (room == 0) return {};
+  if (state_of(volume).unconfirmed.blocks.empty()) return {};
+  const std::size_t room = std::min(state_of(volume).unconfirmed.blocks.capacity(), max_unconfirmed_blocks / 4);
   lock.unlock();
   Unconfirmed taken;
   skip_on_shortage([&] { taken.blocks.reserve(room); });

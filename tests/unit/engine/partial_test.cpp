@@ -29,7 +29,7 @@ TEST_CASE("appends of a sector to a log do not read the origin") {
 
 TEST_CASE("every set of sectors is read back, and written back alone") {
   for (const bool read_first : {false, true}) {
-    EngineRig rig("mode=wb,writeback_running=no", 2 * mib);
+    EngineRig rig("mode=wb,writeback_running=no,sequential_cutoff=never", 2 * mib);
     Bytes expected = filled(256 * block, 9);
     rig.origin->overwrite(0, expected);
     for (std::uint64_t n = 0; n < 256 * 8UL; ++n) {

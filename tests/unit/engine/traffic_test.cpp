@@ -36,7 +36,7 @@ TEST_CASE("a full cache writes each byte once") {
        {Load{16, 1000, 400, 1.05}, {1, 256, 3000, 1.2}, {2, 256, 2000, 1.2}, {1, 1, 600, 2.2}}) {
     CAPTURE(load.blocks);
     CAPTURE(load.between_flushes);
-    const EngineRig rig("mode=wb", 32 * mib, 4 * kib, 64 * mib);
+    const EngineRig rig("mode=wb,sequential_cutoff=never", 32 * mib, 4 * kib, 64 * mib);
     turn_over(rig, 16);
     rig.write(0, 1, 1);
     rig.cache->take_log();
