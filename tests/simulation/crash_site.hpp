@@ -22,9 +22,9 @@ struct CrashSite {
 
   PlantedFault fault = PlantedFault::none;
   std::uint32_t line_bytes = 0;
-  bool large = false;  ///< Its caches have a table of several pages.
+  bool large = false;            ///< Its caches have a table of several pages.
   bool in_sparse_files = false;  ///< The file system has written only the first places of a cache.
-                                 ///< ///< Its caches have a table of several pages.
+
   std::array<CacheDisks, 2> caches;
   std::vector<std::shared_ptr<SimDisk>> origins;
   std::shared_ptr<SimStaging> staging = std::make_shared<SimStaging>();

@@ -29,7 +29,8 @@ class Drain {
     if (volume.backing()->origin().read_only()) {
       return fail(EROFS, "its origin is open read-only; open it for writing");
     }
-    Sweep sweep(cache_.lines(), *cache_.host().clock, {.volume = volume.index()});
+    Sweep sweep(cache_.lines(), *cache_.host().clock,
+                {.volume = volume.index(), .exhaustive = true});
     Result<> result;
     for (;;) {
       std::optional<Turn> turn;

@@ -1,14 +1,16 @@
 #include "adacsh/engine/cleaning/window.hpp"
 
+#include <cerrno>
+
 #include "adacsh/base/try.hpp"
 
 namespace adacsh::engine {
 
-Window::Window(CachedVolume& volume, DirtyBlocks& blocks, bool commits)
+Window::Window(CachedVolume& volume, DirtyBlocks& blocks, WriteBackKind kind)
     : volume_(volume),
       cache_(volume.cache()),
       blocks_(blocks),
-      commits_(commits),
+      kind_(kind),
       buffer_(cache_.write_back_buffers()) {
   claimed_.reserve(max_blocks);
   fetches_.reserve(max_blocks);
@@ -69,11 +71,12 @@ void Window::count(const EngineCounters& counts) {
   }
 }
 
-Result<Window::Outcome> Window::send_claimed(Ticket ticket) {
-  Outcome outcome;
-  if (claimed_.empty()) return outcome;
+Result<> Window::send_once(std::span<const DirtyRun> runs, Outcome& outcome) {
+  claimed_.clear();
+  const Ticket ticket = blocks_.claim(runs, claimed_);
+  if (claimed_.empty()) return {};
   // Were the dirty entry lost, an older one might call other bytes clean.
-  if (commits_) ADACSH_TRY(cache_.journal().commit(ticket));
+  if (kind_ != WriteBackKind::salvage) ADACSH_TRY(cache_.journal().commit(ticket));
   EngineCounters counts;
   ADACSH_TRY(read(outcome, counts));
 
@@ -82,25 +85,42 @@ Result<Window::Outcome> Window::send_claimed(Ticket ticket) {
     outcome.origin_error = std::move(sent.error());
     ++counts.origin.write_errors;
   }
-  outcome.origin_time = cache_.now() - start;
+  outcome.origin_time = std::max(outcome.origin_time, cache_.now() - start);
+  outcome.any_sent = true;
   count(counts);
-  written_.clear();
   blocks_.mark_written(volume_.index(), claimed_, written_);
-  outcome.written = written_;
-  return outcome;
+  return {};
+}
+
+/// A drain owes the origin some version of each block, so it goes back for those whose bytes
+/// clients have taken from under it.
+Result<> Window::send_all(std::span<const DirtyRun> runs, Outcome& outcome) {
+  constexpr int most_attempts = 1000;
+  for (int attempt = 0; attempt < most_attempts; ++attempt) {
+    ADACSH_TRY(send_once(runs, outcome));
+    if (kind_ < WriteBackKind::drain || outcome.origin_error) return {};
+    missed_.clear();
+    for (const DirtyBlocks::Claimed& block : claimed_) {
+      if (block.fate == DirtyBlocks::Claimed::Fate::overwritten)
+        missed_.push_back({volume_.index(), block.origin_block, 1});
+    }
+    if (missed_.empty()) return {};
+    runs = missed_;
+  }
+  return fail(EBUSY, "clients write some blocks faster than they can be read; try again");
 }
 
 Result<Window::Outcome> Window::send(std::span<const DirtyRun> runs) {
-  runs = runs.first(lock_runs(runs));
-  claimed_.clear();
-  const Ticket ticket = blocks_.claim(runs, claimed_);
-  Result<Outcome> outcome = catch_shortage([&] { return send_claimed(ticket); });
-  if (outcome) {
-    outcome->runs = runs.size();
-  } else {
+  Outcome outcome{.runs = lock_runs(runs)};
+  written_.clear();
+  Result<> sent = catch_shortage([&] { return send_all(runs.first(outcome.runs), outcome); });
+  if (!sent) {
     blocks_.release(volume_.index(), claimed_);
+    blocks_.keep_dirty(volume_.index(), written_);
   }
+  outcome.written = written_;
   for (std::optional<RangeLocks::Lock>& lock : locks_) lock.reset();
+  ADACSH_TRY(std::move(sent));
   return outcome;
 }
 

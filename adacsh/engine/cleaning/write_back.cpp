@@ -73,7 +73,7 @@ class Batch {
     TaskGroup helpers(cache_.workers(), *cache_.host().clock);
     std::optional<Window> window;
     const auto open = [this](std::optional<Window>& opened) {
-      opened.emplace(volume_, blocks_, kind_ != WriteBackKind::salvage);
+      opened.emplace(volume_, blocks_, kind_);
     };
     if (const Result<> opened = despite_shortage([&] { open(window); }); !opened) {
       const MutexLock lock(mutex_);
@@ -173,6 +173,7 @@ class Batch {
     }
     written_.insert(written_.end(), sent->written.begin(), sent->written.end());
     cache_.meter().add_under_writeback(std::ssize(sent->written));
+    any_sent_ = any_sent_ || sent->any_sent;
     if (sent->damage) note(*sent->damage, false);
     if (sent->origin_error) note(*sent->origin_error, true);
     return !given_up_;
@@ -186,7 +187,7 @@ class Batch {
   }
 
   void flush() ADACSH_REQUIRES(mutex_) {
-    if (outcome_.origin_failed || written_.empty()) return;
+    if (outcome_.origin_failed || !any_sent_) return;
     const Result<> flushed = catch_shortage([&]() -> Result<> {
       ADACSH_TRY(backing_.flush());
       if (backing_.losses() == losses_) return {};
@@ -244,6 +245,7 @@ class Batch {
   std::uint64_t blocks_in_flight_ ADACSH_GUARDED_BY(mutex_) = 0;
   std::uint64_t weight_in_flight_ ADACSH_GUARDED_BY(mutex_) = 0;
   bool given_up_ ADACSH_GUARDED_BY(mutex_) = false;
+  bool any_sent_ ADACSH_GUARDED_BY(mutex_) = false;
   std::vector<CacheBlock> written_ ADACSH_GUARDED_BY(mutex_);
   WrittenBack outcome_ ADACSH_GUARDED_BY(mutex_);
 };

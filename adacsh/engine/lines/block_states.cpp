@@ -104,6 +104,7 @@ Ticket BlockStates::put_dirty(CacheBlock block, const DirtyBytes& bytes, const E
   if (map_.held_by(map_.volume_of(block)).dirty_blocks == 0) volume.dirty_since = bytes.written;
 
   change(block, any_state, dirty);
+  if (bytes.partial) LineMap::publish(map_.departures_, map_.departures_ + 1);
   LineMap::publish(map_.checksums_[number(block)], bytes.checksum);
   map_.set_flag(block, LineMap::partial_bit, bytes.partial);
   const Slot slot = map_.slot_of(block);

@@ -64,8 +64,12 @@ Ticket DirtyBlocks::claim(std::span<const DirtyRun> runs, std::vector<Claimed>& 
 void DirtyBlocks::check(VolumeIndex volume, std::span<Claimed> claimed) {
   const MutexLock lock(table_.mutex_);
   for (Claimed& block : claimed) {
-    if (!is_writing(volume, block)) block.fate = Claimed::Fate::overwritten;
-    if (block.fate == Claimed::Fate::unreadable) table_.states_.mark_damaged(block.place);
+    if (block.fate != Claimed::Fate::unreadable) continue;
+    if (is_writing(volume, block)) {
+      table_.states_.mark_damaged(block.place);
+    } else {
+      block.fate = Claimed::Fate::overwritten;
+    }
   }
 }
 

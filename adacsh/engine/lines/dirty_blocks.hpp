@@ -40,8 +40,8 @@ class DirtyBlocks {
 
   /// Adds the runs' blocks to `claimed`, which has room. The ticket covers their entries.
   Ticket claim(std::span<const DirtyRun> runs, std::vector<Claimed>& claimed);
-  /// For after the blocks have been read. Those that a client has written get the fate
-  /// `overwritten`, for anything may have been read. The other unreadable ones become damaged.
+  /// For after the blocks have been read. An unreadable one becomes damaged, or gets the fate
+  /// `overwritten` if a client has got at it since the claim.
   void check(VolumeIndex volume, std::span<Claimed> claimed);
   /// Adds to `written`, which has room, the blocks that no client has written since the claim.
   void mark_written(VolumeIndex volume, std::span<const Claimed> claimed,

@@ -28,7 +28,8 @@ LineMap::LineMap(const Layout& layout, Replacement replacement)
     : shift_(std::countr_zero(layout.line_blocks())),
       directory_(replacement, origin_block_bits + volume_index_bits),
       free_(layout.lines),
-      vacated_(std::min(layout.lines, 16'384U)) {}
+      vacated_(std::min(layout.lines, 16'384U)),
+      moved_lines_(vacated_.capacity()) {}
 
 Result<std::unique_ptr<LineMap>> LineMap::allocate(const Layout& layout,
                                                    const EngineTuning& tuning) {
@@ -172,6 +173,7 @@ void LineMap::move_line(Slot from, Slot to) {
   }
   publish(departures_, departures_ + 1);
   if (!is_dirty_line(from)) return;
+  moved_lines_[moves_++ % moved_lines_.size()] = key_of(to);
   write_times_[number(to)] = write_times_[number(from)];
   for (const Slot slot : {from, to})
     dirty_lines_[number(slot) / 64] ^= std::uint64_t{1} << (number(slot) % 64);
@@ -327,7 +329,7 @@ void LineMap::review(Slot slot) {
 std::uint64_t LineMap::memory_bytes() const {
   return directory_.memory_bytes() + states_.size_bytes() + checksums_.size_bytes() +
          write_times_.size_bytes() + dirty_lines_.size_bytes() + region_counts_.size_bytes() +
-         free_.memory_bytes() + vacated_.capacity() * sizeof(Vacated);
+         free_.memory_bytes() + vacated_.capacity() * (sizeof(Vacated) + sizeof(Key));
 }
 
 }  // namespace adacsh::engine

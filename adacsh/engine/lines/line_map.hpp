@@ -156,6 +156,10 @@ class LineMap {
   bool is_dirty_line(Slot slot) const {
     return (dirty_lines_[number(slot) / 64] >> (number(slot) % 64) & 1) != 0;
   }
+  /// How often a dirty line has moved, and the key of the n-th for the latest `remembered_moves`.
+  std::uint64_t moves() const { return moves_; }
+  Key moved_line(std::uint64_t n) const { return moved_lines_[n % moved_lines_.size()]; }
+  std::uint64_t remembered_moves() const { return moved_lines_.size(); }
   /// The first dirty line from `first` and before `end`, or `end`.
   std::uint32_t next_dirty_line(std::uint32_t first, std::uint32_t end) const;
 
@@ -247,11 +251,13 @@ class LineMap {
   PageArray<std::uint64_t> dirty_lines_;  ///< A bit for each line.
   /// The lines of the regions that share a counter. One that has overflowed stays at its limit.
   PageArray<std::uint16_t> region_counts_;
-  /// Rises before a slot can get another line.
+  /// Rises before a slot can get another line, or a whole block become partial.
   alignas(64) mutable std::uint64_t departures_ = 0;
   alignas(64) FreeLines free_;
   boost::circular_buffer<Vacated> vacated_;  ///< In the order of their tickets.
   std::uint32_t moving_lines_ = 0;           ///< From `reserve_for_move` until `vacate`.
+  std::vector<Key> moved_lines_;             ///< A ring.
+  std::uint64_t moves_ = 0;
   std::uint32_t reserve_lines_ = 0;
   std::uint32_t lines_to_review_ = 0;  ///< The last so many slots, after a change of the classes.
   bool was_full_ = false;

@@ -152,7 +152,8 @@ LineTable::Unconfirmed LineTable::begin_confirming(VolumeIndex volume) {
   // The next list gets its room here, so that requests need not allocate for it.
   MutexLock lock(mutex_);
   if (state_of(volume).unconfirmed.blocks.empty()) return {};
-  const std::size_t room = std::min(state_of(volume).unconfirmed.blocks.capacity(), max_unconfirmed_blocks / 4);
+  const std::size_t room =
+      std::min(state_of(volume).unconfirmed.blocks.capacity(), max_unconfirmed_blocks / 4);
   lock.unlock();
   Unconfirmed taken;
   skip_on_shortage([&] { taken.blocks.reserve(room); });

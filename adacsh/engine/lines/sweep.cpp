@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "adacsh/base/assert.hpp"
+
 namespace adacsh::engine {
 namespace {
 
@@ -25,6 +27,15 @@ void Sweep::keep_lowest() {
   found_.resize(kept_);
 }
 
+bool Sweep::add_moved(const LineMap& map, std::uint64_t& moves, std::vector<Key>& seen) const {
+  const std::uint64_t first = std::exchange(moves, map.moves());
+  if (moves - first > map.remembered_moves()) return false;
+  for (std::uint64_t n = first; n < moves; ++n) {
+    if (LineMap::volume_of(map.moved_line(n)) == filter_.volume) seen.push_back(map.moved_line(n));
+  }
+  return true;
+}
+
 void Sweep::refill(std::span<Sweep* const> sweeps) {
   LineTable& table = sweeps.front()->table_;
   const std::uint64_t dirty_lines = std::max<std::uint64_t>(table.fullness().held.dirty_lines, 1);
@@ -43,10 +54,15 @@ void Sweep::refill(std::span<Sweep* const> sweeps) {
 
   std::vector<Key> seen;
   seen.reserve(scanned_per_turn);
+  std::uint64_t moves = 0;
+  const Sweep& first = *sweeps.front();
+  ADACSH_ASSERT(sweeps.size() == 1 || !first.filter_.exhaustive);
   for (std::uint32_t n = 0; n < table.lines_ && !by_volume.empty();) {
     MutexLock lock(table.mutex_);
-    const PreciseTime now = sweeps.front()->clock_.precise_now();
+    const PreciseTime now = first.clock_.precise_now();
     const LineMap& map = *table.map_;
+    if (n == 0) moves = map.moves();
+    if (first.filter_.exhaustive && !first.add_moved(map, moves, seen)) n = 0;
     const std::uint32_t end = std::min(n + 16 * LineTable::lines_per_turn, table.lines_);
     for (std::size_t count = 0; count < scanned_per_turn; ++count, ++n) {
       n = map.next_dirty_line(n, end);

@@ -15,6 +15,9 @@ class Sweep {
     VolumeIndex volume{};
     std::optional<std::uint8_t> io_class;  ///< None: every class.
     Seconds min_age{};
+    /// No line that is dirty throughout is left out, even if it moves to a slot that has been
+    /// passed.
+    bool exhaustive = false;
 
     friend bool operator==(const Filter&, const Filter&) = default;
   };
@@ -36,6 +39,8 @@ class Sweep {
  private:
   /// `now` was read under the table's mutex, so no line has been written since.
   bool accepts(const LineMap& map, const BlockStates& states, Slot slot, PreciseTime now) const;
+  /// Adds the lines that have moved since `moves`. False if the map has forgotten some.
+  bool add_moved(const LineMap& map, std::uint64_t& moves, std::vector<Key>& seen) const;
   /// Cuts `found_` down to the lowest `kept_`.
   void keep_lowest();
 

@@ -52,7 +52,8 @@ Result<> read_blocks(Request& request, std::span<std::byte> into, const ReadAhea
       sectors[n] = all_sectors;
     } else {
       ++misses;
-      outcome.completed.push_back({ByteOffset{start}, blocks_of(data, n)});
+      if (blocks[n].state == BlockState::dirty)
+        outcome.completed.push_back({ByteOffset{start}, blocks_of(data, n)});
     }
   }
   if (result) result = request.load_from_origin(blocks, data, sectors);

@@ -192,11 +192,9 @@ Result<> Journal::write_record() {
   const std::uint64_t free_blocks = media_.layout().ring_blocks() - (end_ - start_);
   mutex_.unlock();
 
-  Result<> result = break_on_error([&]() -> Result<> {
-    ADACSH_TRY(writer_.gather(durable(), last()));
-    if (writer_.ring_blocks() > free_blocks) ADACSH_TRY(checkpoint());
-    return writer_.write();
-  });
+  Result<> result = break_on_error([&] { return writer_.gather(durable(), last()); });
+  if (result && writer_.ring_blocks() > free_blocks) result = checkpoint();
+  if (result) result = break_on_error([&] { return writer_.write(); });
 
   mutex_.lock();
   if (result) note_committed();

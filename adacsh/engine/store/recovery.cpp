@@ -94,6 +94,9 @@ Result<Recovery> Recovery::begin(Media& media) {
         "its persistent memory reports an unsafe shutdown, which can lose flushed writes";
   }
   if (replay.damage) recovery.damage.push_back(*replay.damage);
+  if (replay.taken_back)
+    recovery.notes.emplace_back(
+        "the last commit did not reach the device whole, and does not count");
 
   if (!staging) {
     recovery.staging_lost = staging.error().text;

@@ -71,10 +71,11 @@ std::vector<Change*> find_lost_data(const Media& media, std::span<Change* const>
 
 /// Takes back the last record if some of its data did not reach the device, for then its flush
 /// never ended. Version 1 moved no block, and loses only the changes concerned.
-void check_last_record(const Media& media, const Root& root, Record& record) {
+bool take_back_unflushed(const Media& media, const Root& root, Record& record) {
   const std::vector<Change*> lost = find_lost_data(media, changes_to_check(record, root));
   for (Change* change : lost) change->entry = {};
   if (!lost.empty() && media.layout().has_tail()) record.changes.resize(record.header.carried);
+  return !lost.empty();
 }
 
 void add_record(const Record& record, Replay& replay) {
@@ -138,7 +139,7 @@ Replay read_journal(const Media& media, const Root& root, const StagingArea* sta
   }
   if (replay.committed && *replay.committed < staging->committed().ticket) replay.committed.reset();
   // Without a power cut no write is lost, and old bytes may not stand in for damaged ones.
-  if (last && !replay.committed) check_last_record(media, root, *last);
+  if (last && !replay.committed) replay.taken_back = take_back_unflushed(media, root, *last);
   if (last) add_record(*last, replay);
   replay.damage = find_damage(reader, layout, replay);
   return replay;

@@ -19,6 +19,7 @@ struct Replay {
   std::unordered_map<CacheBlock, std::uint64_t> payloads;
   JournalEnd end;
   bool has_whole_tail = false;  ///< A tail slot holds a record, of whichever journal.
+  bool taken_back = false;      ///< Some data of the last record is not in its place.
   /// Says why committed records are missing from the end, if they are.
   std::optional<std::string> damage;
   /// How far the records reach in the staging area, if one was given and belongs to them.

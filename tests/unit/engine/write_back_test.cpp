@@ -29,7 +29,7 @@ TEST_CASE("reads, writes and commits of a line do not wait for its write to the 
   }
 }
 
-TEST_CASE("a block that is written while write-back reads it is left out, and is no damage") {
+TEST_CASE("a block that is written while write-back reads it is no damage") {
   EngineRig rig("mode=wb,cleaning=nop");
   rig.write(0, 16, 1);
   rig.flush();
@@ -44,12 +44,10 @@ TEST_CASE("a block that is written while write-back reads it is left out, and is
   must_not_wait([&] { return rig.try_write(0, 16, 2); });
   gate.open();
   must(drain.get());
-  CHECK(rig.origin_has(0, 16, 0));
+  CHECK(rig.origin_has(0, 16, 2));
   const EngineStatistics stats = rig.stats();
   CHECK((stats.damaged_dirty_blocks == 0 && stats.counters.cache.read_errors == 0));
   CHECK_FALSE(rig.told(EngineEventKind::data_damaged));
-  rig.stop(DirtyData::drain);
-  CHECK(rig.origin_has(0, 16, 2));
 }
 
 TEST_CASE("a write to the origin is not overtaken by an older write-back of its block") {
