@@ -211,7 +211,7 @@ bool ClientSocket::wait(const Outbox::Load& load, bool for_input) {
   // A hang-up is reported unasked, and would turn a wait for completions into a spin.
   std::array watched{pollfd{events != 0 ? socket_.get() : -1, events},
                      pollfd{wakeup_.fd(), POLLIN}};
-  const int ready = poll_(watched, timeout_ms);
+  const int ready = poll_(watched, timeout_ms, for_input && nothing_in_flight(load));
   if (ready < 0) return errno == EINTR;
   if (ready == 0 && may_stall && budget_->has_queue()) {
     stalled_ = true;
