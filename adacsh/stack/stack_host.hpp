@@ -37,7 +37,8 @@ struct StackHost {
   std::shared_ptr<warm::KeptSpace> kept_space;
   /// Defines the file of a served volume that the deck does not name. None: it is not cached.
   DefaultFile default_file;
-  /// For a host that brings devices of its own. The stack is then the RAM tier alone.
+  /// For a host that brings devices of its own. The stack is then the RAM tier alone. A device
+  /// that is served must call `before_wait` before it blocks.
   std::function<Result<std::shared_ptr<Device>>(const VolumeSpec&)> open_device;
   /// As `Host::timer_thread`.
   bool timer_thread = true;

@@ -7,6 +7,7 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/try.hpp"
+#include "adacsh/base/wait_hook.hpp"
 #include "batching_client.hpp"
 #include "frontends/exports/nbd/server.hpp"
 #include "frontends/service/served_volumes.hpp"
@@ -25,6 +26,7 @@ class SlowOrigin final : public Device {
   bool read_only() const override { return true; }
 
   Result<> read(ByteOffset /*offset*/, std::span<std::byte> into) override {
+    before_wait();
     std::this_thread::sleep_for(std::chrono::milliseconds{2});
     std::ranges::fill(into, std::byte{0});
     return {};

@@ -89,6 +89,20 @@ TEST_CASE("a cgroup v1 limit counts in a container that has only its own group m
   CHECK(files.memory().where == "under the cgroup limit of 256 MiB");
 }
 
+TEST_CASE(
+    "the limit on threads is the lowest of the cgroups above the process, in either version") {
+  const KernelFiles files;
+  files.put("proc/self/cgroup", "3:pids:/old\n0::/slice/service\n");
+  files.put(
+      "proc/self/mountinfo",
+      "30 1 0:26 / /two rw - cgroup2 cgroup2 rw\n31 1 0:27 / /one rw - cgroup cgroup rw,pids\n");
+  files.put("two/slice/service/pids.max", "max\n");
+  files.put("two/slice/pids.max", "20\n");
+  CHECK(thread_limit(files.root.path()) == 20);
+  files.put("one/old/pids.max", "10\n");
+  CHECK(thread_limit(files.root.path()) == 10);
+}
+
 TEST_CASE("strict overcommit limits private mappings only") {
   const KernelFiles files;
   const auto space = [&](MappingKind kind) {
