@@ -85,6 +85,7 @@ std::span<const Setting> setting_table() {
     {"direct_io", fixed, flag(ADACSH_AT(direct_io)), "Open data sets with O_DIRECT, past the page cache"},
     {"origin_timeout", fixed, duration(ADACSH_AT(origins.timeout), 1s, 24h), "How long an NBD or Ceph origin may take to answer before its connection counts as lost"},
     {"origin_reconnect_time", fixed, duration(ADACSH_AT(origins.reconnect_time), 0s, 24h), "How long requests wait for a lost NBD or Ceph origin before they fail"},
+    {"device_wait_time", fixed, duration(ADACSH_AT(device_wait_time), 1s, 24h), "How long the requests of a block device wait for the next server before they fail"},
     {"block_size", fixed, power_of_two(ADACSH_AT(volume_geometry.block_bytes), 4 * kib, 64 * kib), "The size of a served volume's blocks"},
     {"blocks_per_track", fixed, integer(ADACSH_AT(volume_geometry.blocks_per_track), 1, 256), "How many blocks of a served volume are read ahead at a time"},
   });

@@ -72,6 +72,14 @@ if(ADACSH_TESTS)
   add_test(NAME ${kills} COMMAND ${PROJECT_SOURCE_DIR}/scripts/kill-postgres 2)
   set_tests_properties(${kills} PROPERTIES LABELS system ${skip_property}
                        ENVIRONMENT "BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};SCALE=1;CACHE_MB=16;COMMITS=300")
+
+  file(GLOB guest_cases CONFIGURE_DEPENDS guest/cases/*)
+  foreach(case IN LISTS guest_cases)
+    cmake_path(GET case FILENAME name)
+    add_test(NAME "guest: ${name}" COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/guest/run ${case})
+    set_tests_properties("guest: ${name}" PROPERTIES LABELS guest ${skip_property} TIMEOUT 900
+                         ENVIRONMENT "BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY}")
+  endforeach()
 endif()
 
 if(ADACSH_BENCHMARKS)

@@ -41,6 +41,8 @@ struct Settings {
   std::string dataspace_name;
   /// Whether local origins and cache devices are opened with O_DIRECT.
   bool direct_io = true;
+  /// How long the requests of a block device wait for the next server before they fail.
+  Seconds device_wait_time{600};
   BlockGeometry volume_geometry;  ///< Of served volumes.
   friend bool operator==(const Settings&, const Settings&) = default;
 };

@@ -19,6 +19,7 @@ struct VolumeSpec {
   bool read_only = false;
   std::optional<VolumeNumber> number;  ///< On the cache device. None: the stack chooses.
   bool associator = false;             ///< The engine's `metadata_only` admits only these.
+  bool identify = false;               ///< Whether `VolumeHandle::identity` is wanted.
 };
 
 /// One volume of a `Stack`, in every tier. Once the stack has removed the volume or is destroyed,
@@ -30,6 +31,8 @@ class VolumeHandle {
       : name_(std::move(name)), cached_(std::move(cached)) {}
 
   const std::string& name() const { return name_; }
+  /// As in `OriginState`. Empty unless `VolumeSpec::identify` was set.
+  const std::string& identity() const { return identity_; }
   /// A served volume as clients see it, through both tiers.
   Volume& cached() const { return *cached_; }
   /// The volume beneath the RAM tier. A database is read through it before that tier starts.
@@ -47,6 +50,7 @@ class VolumeHandle {
   }
 
   const std::string name_;
+  std::string identity_;
   std::stop_source taken_;
   std::shared_ptr<Origin> origin_;  ///< Null if the host brought the device.
   /// The origin as it was opened. Only for a warm restart.

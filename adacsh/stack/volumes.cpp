@@ -86,6 +86,7 @@ Result<Stack::Handle> Stack::open_origin_of(const VolumeSpec& spec, bool force) 
                              follow_connection(health, volume->taken_, host_.on_connection_event)));
   volume->origin_ = origins_.watch(spec.name, std::move(origin), health);
   // Before the engine writes to the origin or its mark.
+  if (spec.identify) volume->identity_ = ADACSH_TRY(volume->origin_->inspect()).identity;
   if (host_.kept_space) volume->fingerprint_ = warm::fingerprint_of(*volume->origin_);
   return volume;
 }

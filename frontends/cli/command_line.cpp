@@ -19,6 +19,10 @@ void add_to_parser(CLI::App& parser, const Option& option) {
     parser.add_flag(option.name)->description(option.help)->disable_flag_override();
     return;
   }
+  if (option.value.starts_with("[=")) {
+    parser.add_flag(option.name)->description(option.help)->option_text(option.value);
+    return;
+  }
   CLI::Option* added = parser.add_option(option.name)->description(option.help);
   added->type_name(option.value);
   added->required(option.occurs == Occurs::once);

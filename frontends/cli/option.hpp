@@ -21,9 +21,13 @@ using Setter = std::function<Result<>(const std::string& value)>;
 
 enum class Occurs : std::uint8_t { optional, once, any };
 
+inline constexpr std::string_view value_left_out = "true";
+
 struct Option {
-  std::string name;   ///< "--db", or "DECK" for an argument.
-  std::string value;  ///< What help calls an option's value: "DIR". Empty for a flag.
+  std::string name;  ///< "--db", or "DECK" for an argument.
+  /// What help calls an option's value: "DIR". Empty for a flag. One in brackets, "[=KIND]", may be
+  /// left out, and `set` then gets `value_left_out`.
+  std::string value;
   std::string help;
   Setter set;
   Occurs occurs = Occurs::optional;

@@ -26,6 +26,14 @@ Setter set_host_and_port(std::optional<nbd::HostAndPort>& target) {
   };
 }
 
+Setter set_block_device(service::ServeOptions& options) {
+  return [&options](const std::string& text) -> Result<> {
+    options.block_device = true;
+    if (text == value_left_out) return {};
+    return set_choice(options.block_kind, block::all_kinds, enumerator_name)(text);
+  };
+}
+
 }  // namespace
 
 Subcommand serve_subcommand() {
@@ -50,6 +58,8 @@ Subcommand serve_subcommand() {
            set_flag(options->allow_remote)},
           {"--mount", "DIR", "Show the volumes as files in this empty directory",
            set_text(options->mount)},
+          {"--block-device", "[=ublk|loop]", "Make each volume the disk /dev/adacsh/NAME",
+           set_block_device(*options)},
       },
       [options](opr::Format format) { return service::serve(*options, format); },
       {opr::all_formats.begin(), opr::all_formats.end()},

@@ -64,6 +64,7 @@ class Export : public std::enable_shared_from_this<Export> {
          std::shared_ptr<Workers> workers, LineSink on_failure);
 
   VolumeHandle& handle() const { return *handle_; }
+  const std::shared_ptr<VolumeHandle>& shared_handle() const { return handle_; }
   const Description& description() const { return description_; }
 
   /// When the last change ended, or else when the export was made.

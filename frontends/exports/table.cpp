@@ -20,6 +20,11 @@ std::shared_ptr<Export> Table::add(std::shared_ptr<VolumeHandle> handle,
       std::make_shared<Export>(std::move(description), std::move(handle), workers_, on_failure_));
 }
 
+std::shared_ptr<Export> Table::unlisted_copy(const Export& listed) const {
+  return std::make_shared<Export>(listed.description(), listed.shared_handle(), workers_,
+                                  on_failure_);
+}
+
 void Table::remove(const Export& gone) {
   const MutexLock lock(mutex_);
   std::erase_if(exports_, [&](const auto& entry) { return entry.get() == &gone; });

@@ -22,6 +22,9 @@ class Table {
   /// The volume's name must be free and not empty.
   std::shared_ptr<Export> add(std::shared_ptr<VolumeHandle> handle, std::uint32_t block_bytes);
 
+  /// A second export of the same volume, which no client can find. Closing it is up to the caller.
+  std::shared_ptr<Export> unlisted_copy(const Export& listed) const;
+
   /// Hides the export from new clients. Closing it is up to the caller.
   void remove(const Export& gone);
 

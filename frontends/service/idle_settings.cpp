@@ -98,7 +98,8 @@ std::string why_unused(std::string_view name, const SettingContext& context) {
                                           "DEVICE", "LBP", "LP", "LWKP2"})) {
     return "served volumes have no Associator, Work or buffer pool";
   }
-  if (!context.serving && is_one_of(name, {"block_size", "blocks_per_track", "dataspace_name"})) {
+  if (!context.serving &&
+      is_one_of(name, {"block_size", "blocks_per_track", "dataspace_name", "device_wait_time"})) {
     return "only served volumes use it";
   }
   if (!context.cache &&

@@ -55,6 +55,7 @@ Result<VolumeSpec> apply_options(VolumeSpec spec, const ServeOptions& options) {
                                    printable(spec.origin)));
   }
   spec.read_only |= options.read_only;
+  spec.identify = options.block_device;
   return spec;
 }
 

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "adacsh/stack/volume_handle.hpp"
+#include "frontends/exports/block/driver.hpp"
 #include "frontends/exports/nbd/tcp.hpp"
 
 namespace adacsh::service {
@@ -34,13 +35,16 @@ struct ServeOptions {
   std::optional<nbd::HostAndPort> listen;
   bool allow_remote = false;
   std::string mount;
+  bool block_device = false;
+  std::optional<block::Kind> block_kind;  ///< None: the first kind that is available.
 };
 
 /// `[NAME=]ORIGIN[,ro]`. What stands before the first `=` is a name unless it has `/` or `:`.
 /// Without one, the name is the last part of the origin.
 Result<VolumeSpec> parse_volume_spec(std::string_view text);
 
-/// `spec` under `--read-only`. Refuses an origin in the directory of `--mount`.
+/// `spec` under `--read-only` and `--block-device`. Refuses an origin in the directory of
+/// `--mount`.
 Result<VolumeSpec> apply_options(VolumeSpec spec, const ServeOptions& options);
 
 }  // namespace adacsh::service

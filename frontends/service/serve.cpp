@@ -4,6 +4,7 @@
 
 #include "adacsh/base/shortage.hpp"
 #include "adacsh/base/try.hpp"
+#include "frontends/service/block_drivers.hpp"
 #include "frontends/service/endpoints.hpp"
 #include "frontends/service/load_deck.hpp"
 #include "frontends/service/options.hpp"
@@ -46,7 +47,8 @@ class Service {
   }
 
   Result<> open_endpoints(std::vector<UniqueFd> activated_sockets) {
-    mount_only_ = activated_sockets.empty() && options_.socket.empty() && !options_.listen;
+    mount_only_ = activated_sockets.empty() && options_.socket.empty() && !options_.listen &&
+                  !options_.block_device;
     const auto stale = [this] {
       log_.say(opr::Message::stale_mount, "removed the dead mount at " + options_.mount);
     };
@@ -79,7 +81,8 @@ class Service {
  private:
   Result<> work(const opr::Dispatcher& dispatcher) {
     flush_failed_ = true;  // Stays true if an exception skips `close_stack`.
-    const Result<> accepting = endpoints_->accept_clients();
+    Result<> accepting = open_disks();
+    if (accepting) accepting = endpoints_->accept_clients();
     if (accepting) {
       const std::stop_callback on_no_way_in(
           no_way_in_.get_token(), [&] { dispatcher.end(opr::Ending::orderly, "unmount"); });
@@ -90,16 +93,29 @@ class Service {
     }
     endpoints_.reset();
     volumes_->refuse_changes();
+    volumes_->disks().close(accepting ? Disks::Keep::none : Disks::Keep::resumed);
     const Result<> flushed = supervisor_.close_stack(*stack_);
     flush_failed_ = !flushed;
     return flushed ? accepting : flushed;
+  }
+
+  Result<> open_disks() {
+    if (!options_.block_device) return {};
+    return volumes_->open_disks(
+        {options_.block_kind, block_driver, supervisor_.settings().device_wait_time,
+         sink_for(log_, opr::Message::device_warning)},
+        sink_for(log_, opr::Message::device_ready));
   }
 
   void report_readiness() {
     for (const auto& volume : volumes_->table().all()) {
       log_.say(opr::Message::volume_served, describe(volume->description()));
     }
-    log_.say(opr::Message::ready, "ready: " + endpoints_->description());
+    std::string places = endpoints_->description();
+    if (options_.block_device) {
+      places += (places.empty() ? "disks in " : ", disks in ") + block::link_directory().native();
+    }
+    log_.say(opr::Message::ready, "ready: " + places);
     notify("READY=1");
   }
 
@@ -128,13 +144,15 @@ Result<Exit> serve(const ServeOptions& options, opr::Format format) {
                 "--volume is required, unless --cache-device and --console are given for VADD");
   }
   std::vector<UniqueFd> activated = ADACSH_TRY(take_activated_sockets());
-  if (activated.empty() && options.socket.empty() && !options.listen && options.mount.empty()) {
+  if (activated.empty() && options.socket.empty() && !options.listen && options.mount.empty() &&
+      !options.block_device) {
     opr::print_error(
-        "clients need a way in: give --socket PATH, --listen HOST:PORT or --mount DIR; see "
-        "'adacsh serve --help'");
+        "clients need a way in: give --block-device, --socket PATH, --listen HOST:PORT or "
+        "--mount DIR; see 'adacsh serve --help'");
     return Exit::usage;
   }
   if (!options.mount.empty()) ADACSH_TRY(fusefs::check_available());
+  if (options.block_device) ADACSH_TRY(block::choose_kind({options.block_kind, block_driver}));
   ADACSH_TRY(reserve_data_path());
 
   parser::Deck deck = ADACSH_TRY(load_serving_deck(options));

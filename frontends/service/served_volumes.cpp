@@ -17,13 +17,26 @@ ServedVolumes::ServedVolumes(Stack& stack, exports::LineSink on_failure)
   for (const Stack::Handle& volume : stack.volumes()) table_.add(volume, block_bytes_);
 }
 
+Result<> ServedVolumes::open_disks(block::DiskOptions options, exports::LineSink announce) {
+  const MutexLock lock(changing_);
+  disks_.enable(std::move(options), std::move(announce));
+  for (const auto& volume : table_.all()) ADACSH_TRY(disks_.add(*volume));
+  return {};
+}
+
 Result<exports::Description> ServedVolumes::add(const VolumeSpec& spec) {
   const MutexLock lock(changing_);
   if (refusing_) return fail(ESHUTDOWN, "the session is ending");
   const Stack::Handle volume = ADACSH_TRY(stack_.add_volume(spec));
   auto added = catch_shortage([&] { return table_.add(volume, block_bytes_); });
   if (!added) stack_.undo_add(*volume);
-  return ADACSH_TRY(std::move(added))->description();
+  const std::shared_ptr<exports::Export> served = ADACSH_TRY(std::move(added));
+  Result<> disk = catch_shortage([&] { return disks_.add(*served); });
+  if (disk) return served->description();
+  table_.remove(*served);
+  served->close();
+  stack_.undo_add(*volume);
+  return std::unexpected(std::move(disk.error()));
 }
 
 Result<exports::Description> ServedVolumes::remove(std::string_view which, DirtyData dirty) {
@@ -34,6 +47,7 @@ Result<exports::Description> ServedVolumes::remove(std::string_view which, Dirty
     return fail(ENOENT, fmt::format("no volume has the name or file number '{}'; VLIST shows them",
                                     printable(which)));
   }
+  disks_.remove(*served);
   table_.remove(*served);
   served->close();
   const Result<> removed = stack_.remove_volume(served->handle(), dirty);
@@ -45,6 +59,11 @@ Result<exports::Description> ServedVolumes::remove(std::string_view which, Dirty
 bool ServedVolumes::in_use(std::string_view which) const {
   const std::shared_ptr<exports::Export> volume = find(which);
   return volume && volume->in_use();
+}
+
+std::optional<std::string> ServedVolumes::disk_use(std::string_view which) const {
+  const std::shared_ptr<exports::Export> volume = find(which);
+  return volume ? disks_.use(*volume) : std::nullopt;
 }
 
 void ServedVolumes::refuse_changes() {

@@ -47,11 +47,18 @@ Result<opr::Reply> delete_volume(ServedVolumes& volumes, opr::MessageLog& log,
     if (given) operand.remove_suffix(mark.size());
     return given;
   };
-  bool only_idle = take_option(",IDLE");
-  const bool keep = take_option(",KEEP");
-  only_idle = only_idle || take_option(",IDLE");
+  bool only_idle = false, keep = false, force = false;
+  for (int round = 0; round < 3; ++round) {  // In any order.
+    only_idle = only_idle || take_option(",IDLE");
+    keep = keep || take_option(",KEEP");
+    force = force || take_option(",FORCE");
+  }
   const std::string_view which = trim(operand);
-  const bool in_use = volumes.in_use(which);
+  const std::optional<std::string> disk_use = volumes.disk_use(which);
+  if (disk_use && !force) {
+    return fail(EBUSY, *disk_use + "; end that use first, or add ,FORCE to let its I/O fail");
+  }
+  const bool in_use = disk_use || volumes.in_use(which);
   if (in_use && only_idle) {
     return fail(EBUSY, fmt::format("volume {} is in use; stop its clients first", which));
   }
@@ -85,7 +92,7 @@ std::vector<opr::HostCommand> volume_commands(ServedVolumes& volumes, const Serv
   return {
       {"VADD", "VADD=[name=]origin[,ro][,number=N]", "Serve one more volume",
        [&](std::string_view operand) { return add_volume(volumes, options, operand); }},
-      {"VDELETE", "VDELETE=name[,KEEP][,IDLE]",
+      {"VDELETE", "VDELETE=name[,KEEP][,IDLE][,FORCE]",
        "End a volume's clients, flush it and stop serving it; IDLE refuses one in use",
        [&](std::string_view operand) { return delete_volume(volumes, log, operand); }},
       {"VLIST", "VLIST", "Show the volumes and their file numbers",
@@ -97,7 +104,8 @@ opr::Report volume_statistics(const ServedVolumes& volumes) {
   opr::Section in_use{
       "volumes_in_use", "Volumes that clients have open", opr::Shape::list, {{"name", "Name"}}};
   for (const auto& volume : volumes.table().all()) {
-    if (volume->in_use()) in_use.rows.push_back({volume->description().name});
+    if (volume->in_use() || volumes.disks().mounted(*volume))
+      in_use.rows.push_back({volume->description().name});
   }
   opr::Report report = volume_report(volumes);
   report.push_back(std::move(in_use));

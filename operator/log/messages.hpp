@@ -44,6 +44,8 @@ enum class Message : std::uint8_t {
   stale_mount,
   mount_lost,
   notify_failed,
+  device_ready,
+  device_warning,
   warm_start,
   cold_start,
   cache_attached,
