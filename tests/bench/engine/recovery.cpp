@@ -35,16 +35,20 @@ void fill_table(const std::shared_ptr<Device>& cache, std::uint64_t origin_block
 }  // namespace
 
 void measure_recovery(const std::filesystem::path& directory) {
-  constexpr std::uint64_t origin_bytes = 64 * gib;
+  constexpr std::uint64_t origin_bytes = 256 * gib;
   double earlier_lines = 0;
   double earlier_memory = 0;
-  for (const std::uint64_t cache_bytes : {4 * gib, 40 * gib}) {
+  for (const std::uint64_t cache_bytes : {4 * gib, 100 * gib}) {
     const auto cache = scratch_device(directory, cache_bytes, Blocks::sparse);
     const auto origin = scratch_origin(directory, origin_bytes, Blocks::sparse);
     open_engine(cache, origin).reset();
+    std::unique_ptr<Engine> engine;
+    fmt::print("recovery of {:>3} GiB, empty    {:.2f} s\n", cache_bytes / gib,
+               seconds_of([&] { engine = open_engine(cache, origin); }));
+    engine.reset();
     fill_table(cache, origin_bytes / block);
 
-    std::unique_ptr<Engine> engine = open_engine(cache, origin);
+    engine = open_engine(cache, origin);
     const AlignedBuffer buffer(block);
     std::ranges::fill(buffer.bytes(), std::byte{1});
     for (std::uint64_t n = 0; n < 2000; ++n)
@@ -57,7 +61,7 @@ void measure_recovery(const std::filesystem::path& directory) {
     const EngineStatistics statistics = engine->statistics().value();
     const auto lines = static_cast<double>(statistics.held.lines);
     const auto memory = static_cast<double>(statistics.memory_bytes);
-    fmt::print("recovery of {:>5.1f} M lines    {:.2f} s  {:.1f} M lines/s  target 2.0\n",
+    fmt::print("recovery of {:>5.1f} M lines    {:.2f} s  {:.1f} M lines/s  target 13.1\n",
                lines / 1e6, seconds, lines / seconds / 1e6);
     fmt::print(
         "  bytes of RAM a line: {:.1f} with all buffers, {:.1f} resident, {:.1f} for each further "
