@@ -69,6 +69,11 @@ Result<> Pages::extend(std::size_t bytes) {
   return {};
 }
 
+void Pages::fault_in(std::size_t offset, std::size_t bytes) const {
+  const std::size_t first = round_down(offset, common_page_bytes);
+  ::madvise(static_cast<std::byte*>(data()) + first, offset + bytes - first, MADV_POPULATE_WRITE);
+}
+
 void Pages::discard(std::size_t offset, std::size_t bytes) const {
   const std::size_t first = round_up(offset, common_page_bytes);
   const std::size_t end = round_down(offset + bytes, common_page_bytes);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <memory>
 #include <span>
@@ -20,6 +21,8 @@ class Pages {
   Result<> extend(std::size_t bytes);
   /// Gives back the whole pages within the range, which then read as zero bytes.
   void discard(std::size_t offset, std::size_t bytes) const;
+  /// Spares other threads the page faults of the range, if the kernel can. It changes no byte.
+  void fault_in(std::size_t offset, std::size_t bytes) const;
 
  private:
   struct Unmap {
@@ -52,6 +55,11 @@ class PageArray {
     return {};
   }
   /// As `Pages::discard`.
+  /// As `Pages::fault_in`, for those of the elements that exist.
+  void fault_in(std::size_t first, std::size_t count) const {
+    if (first < size())
+      pages_.fault_in(first * sizeof(T), std::min(count, size() - first) * sizeof(T));
+  }
   void discard(std::size_t first, std::size_t count) const {
     pages_.discard(first * sizeof(T), count * sizeof(T));
   }

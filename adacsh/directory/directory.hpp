@@ -53,6 +53,8 @@ class Directory {
   }
   /// Starts to fetch the index entries that a look-up will read.
   void prefetch(Key key) const { index_.prefetch(key); }
+  /// Any thread may call this while another loads the directory.
+  void fault_in_index() const { index_.fault_in(); }
   /// Once those have come, starts to fetch the slots that the look-up will compare. In a directory
   /// of many millions of slots, even that of an absent key often reads one.
   void prefetch_slots(Key key) const { index_.prefetch_slots(slots_, key); }

@@ -89,6 +89,7 @@ class Index {
     }
   }
 
+  void fault_in() const { buckets_.fault_in(0, buckets_.size()); }
   std::uint64_t memory_bytes() const { return buckets_.size_bytes(); }
 
  private:

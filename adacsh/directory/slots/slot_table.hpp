@@ -57,6 +57,10 @@ class SlotTable {
   /// Slots are numbered below this. Only `capacity` of them are meant to be used, and take memory.
   std::uint32_t size() const { return static_cast<std::uint32_t>(records_.size()); }
   std::uint32_t capacity() const { return capacity_; }
+  void fault_in(std::uint32_t first, std::uint32_t count) const {
+    records_.fault_in(first, count);
+    tops_.fault_in(first, count);
+  }
   std::uint64_t memory_bytes() const {
     return capacity_ * (sizeof(Record) + (has_wide_links() ? sizeof(LinkTops) : 0));
   }

@@ -68,6 +68,7 @@ Result<> Cache::read_table() {
   next_tag_ = recovery_->root.next_tag;
   for (const VolumeRecord& record : recovery_->root.volumes) add_volume(record);
   TableLoader loader(lines_, recovery_->root.volumes, recovery_->conflicting);
+  loader.expect(std::min(recovery_->root.used_pages, layout().table_pages()) * entries_per_page);
   recovery_->scan(*media_, std::bind_front(&TableLoader::load, &loader), progress);
   return {};
 }

@@ -120,6 +120,16 @@ void LineMap::erase(Slot slot, Departure departure) {
   free_.add(slot);
 }
 
+void LineMap::fault_in(std::uint32_t lines, const std::stop_token& stop) const {
+  constexpr std::uint32_t at_once = 131'072;
+  directory_.fault_in_index();
+  for (std::uint32_t first = 0; first < lines && !stop.stop_requested(); first += at_once) {
+    directory_.slots().fault_in(first, at_once);
+    states_.fault_in(first * line_blocks(), at_once * line_blocks());
+    checksums_.fault_in(first * line_blocks(), at_once * line_blocks());
+  }
+}
+
 void LineMap::load(Slot slot, Key key, std::uint8_t io_class) {
   free_.remove(slot);
   io_class = defined_class(io_class);

@@ -5,6 +5,7 @@
 #include <initializer_list>
 #include <memory>
 #include <optional>
+#include <stop_token>
 #include <vector>
 
 #include <boost/circular_buffer.hpp>
@@ -90,7 +91,13 @@ class LineMap {
 
   Slot find(Key key) const { return directory_.find(key).slot; }
   void prefetch(Key key) const { directory_.prefetch(key); }
-  void prefetch_slots(Key key) const { directory_.prefetch_slots(key); }
+  /// What `load` needs once `prefetch` has had its effect.
+  void prefetch_for_load(Key key) const {
+    directory_.prefetch_slots(key);
+    prefetch_line(&region_count(key));
+  }
+  /// Takes the page faults of the first lines off the thread that loads them.
+  void fault_in(std::uint32_t lines, const std::stop_token& stop) const;
 
   /// The only call that is safe beside a thread that changes the map, with `prefetch` and
   /// `key_for`. It gives a whole block as it was at some moment of the call, and none if the block

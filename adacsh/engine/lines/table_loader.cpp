@@ -2,6 +2,9 @@
 
 #include <optional>
 
+#include "adacsh/base/shortage.hpp"
+#include "adacsh/base/thread.hpp"
+
 namespace adacsh::engine {
 
 TableLoader::TableLoader(LineTable& table, std::span<const VolumeRecord> volumes,
@@ -15,8 +18,19 @@ TableLoader::TableLoader(LineTable& table, std::span<const VolumeRecord> volumes
   }
 }
 
+void TableLoader::expect(std::uint64_t blocks) {
+  constexpr std::uint64_t worth_a_thread = 500'000;
+  const LineMap& map = table_.unlocked_map_;
+  const auto lines = static_cast<std::uint32_t>(blocks / map.line_blocks());
+  if (lines < worth_a_thread) return;
+  skip_on_shortage([&] {
+    faulting_in_ =
+        start_thread([&map, lines](const std::stop_token& stop) { map.fault_in(lines, stop); });
+  });
+}
+
 void TableLoader::load(CacheBlock first, std::span<const Entry> entries) {
-  constexpr std::size_t prefetch_distance = 8;
+  constexpr std::size_t prefetch_distance = 12;
   const MutexLock lock(table_.mutex_);
   const LineMap& map = *table_.map_;
   const auto key_at = [&](std::size_t n) -> std::optional<Key> {
@@ -26,7 +40,7 @@ void TableLoader::load(CacheBlock first, std::span<const Entry> entries) {
   };
   for (std::size_t n = 0; n < entries.size(); ++n) {
     if (const auto key = key_at(n + 2 * prefetch_distance)) map.prefetch(*key);
-    if (const auto key = key_at(n + prefetch_distance)) map.prefetch_slots(*key);
+    if (const auto key = key_at(n + prefetch_distance)) map.prefetch_for_load(*key);
     const Owner* owner = owner_of(entries[n]);
     const CacheBlock block{number(first) + n};
     if (owner != nullptr && !restore(block, entries[n], *owner)) strays_.push_back(block);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <thread>
 #include <unordered_map>
 
 #include "adacsh/engine/format/root.hpp"
@@ -14,6 +15,8 @@ class TableLoader {
   TableLoader(LineTable& table, std::span<const VolumeRecord> volumes,
               std::vector<CacheBlock>& conflicting);
 
+  /// About so many blocks are going to be loaded. Memory for many is made ready by another thread.
+  void expect(std::uint64_t blocks);
   void load(CacheBlock first, std::span<const Entry> entries);
 
  private:
@@ -34,6 +37,7 @@ class TableLoader {
   std::unordered_map<Tag, Owner> owners_;
   std::optional<Tag> last_tag_;
   const Owner* last_owner_ = nullptr;
+  std::jthread faulting_in_;
 };
 
 }  // namespace adacsh::engine

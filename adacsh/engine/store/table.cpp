@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cerrno>
+#include <future>
 
 #include <fmt/core.h>
 
@@ -63,32 +64,59 @@ std::span<std::byte> better_copy(const Media& media, std::uint64_t page, std::sp
   return take_a ? a : b;
 }
 
+/// Both copies of some pages.
+class PageRun {
+ public:
+  explicit PageRun(const Media& media)
+      : media_(media), a_(TableWriter::memory_bytes(media.layout())), b_(a_.bytes().size()) {}
+
+  /// Reads the pages from `first` up to `end`, or as many as it holds.
+  void read(std::uint64_t first, std::uint64_t end, TableFaults& faults) {
+    count_ = std::min(end - std::min(end, first), pages_at_once);
+    read_pages(media_, Copy::a, first, blocks_of(a_.bytes(), 0, count_));
+    read_pages(media_, Copy::b, first, blocks_of(b_.bytes(), 0, count_));
+    for (std::uint64_t n = 0; n < count_; ++n)
+      better_[n] = better_copy(media_, first + n, blocks_of(a_.bytes(), n),
+                               blocks_of(b_.bytes(), n), faults);
+  }
+  /// Empty beyond the pages that were read.
+  std::span<const std::byte> page(std::uint64_t n) const {
+    return n < count_ ? better_[n] : std::span<std::byte>();
+  }
+
+ private:
+  const Media& media_;
+  AlignedBuffer a_, b_;
+  std::vector<std::span<std::byte>> better_{pages_at_once};
+  std::uint64_t count_ = 0;
+};
+
 }  // namespace
 
 TableFaults scan_table(const Media& media, std::uint64_t pages, std::uint64_t used_pages,
                        const EntryVisitor& visit, const ProgressSink& progress) {
-  const AlignedBuffer a(std::min(media.layout().table_pages(), pages_at_once) * block_bytes);
-  const AlignedBuffer b(a.bytes().size());
+  const std::uint64_t stored = std::min(pages, used_pages);
+  std::array runs{PageRun(media), PageRun(media)};
   TableFaults faults;
   std::vector<Entry> entries;
   entries.reserve(std::min(blocks_per_visit, media.layout().data_blocks()));
-  for (std::uint64_t first = 0; first < pages; first += pages_at_once) {
-    const std::uint64_t count = std::min(pages - first, pages_at_once);
-    const std::uint64_t stored = std::min(used_pages - std::min(used_pages, first), count);
-    read_pages(media, Copy::a, first, blocks_of(a.bytes(), 0, stored));
-    read_pages(media, Copy::b, first, blocks_of(b.bytes(), 0, stored));
-    for (std::uint64_t n = 0; n < count; ++n) {
-      const std::uint64_t page = first + n;
-      Decoder in(n < stored ? better_copy(media, page, blocks_of(a.bytes(), n),
-                                          blocks_of(b.bytes(), n), faults)
-                            : std::span<std::byte>());
+  runs[0].read(0, stored, faults);
+  for (std::uint64_t first = 0, turn = 0; first < pages; first += pages_at_once, turn ^= 1) {
+    // The next pages are read and checked beside the visit of these, if there is a thread for it.
+    const std::uint64_t next = first + pages_at_once;
+    const auto launch =
+        next < stored ? std::launch::async | std::launch::deferred : std::launch::deferred;
+    auto reading = std::async(launch, [&] { runs[turn ^ 1].read(next, stored, faults); });
+    for (std::uint64_t page = first; page < std::min(next, pages); ++page) {
+      Decoder in(runs[turn].page(page - first));
       for (std::uint64_t left = entries_in(media.layout(), page, 1); left > 0; --left)
         entries.push_back(take_entry(in));
       if (entries.size() < blocks_per_visit && page + 1 < pages) continue;
       visit(CacheBlock{round_down(page * entries_per_page, blocks_per_visit)}, entries);
       entries.clear();
     }
-    progress((first + count) * 2 * block_bytes, pages * 2 * block_bytes);
+    reading.get();
+    progress(std::min(next, pages) * 2 * block_bytes, pages * 2 * block_bytes);
   }
   return faults;
 }

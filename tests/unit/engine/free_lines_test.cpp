@@ -21,8 +21,8 @@ TEST_CASE(
     std::mt19937 random(lines);
     engine::FreeLines pool(lines);
     std::vector<bool> free(lines, true);
-    for (std::uint32_t n = 0; n < lines; n += 1 + random() % (random() % 8 == 0 ? 400 : 3)) {
-      pool.remove(Slot{n});
+    for (std::uint64_t n = 0; n < lines; n += 1 + random() % (random() % 8 == 0 ? 400 : 3)) {
+      pool.remove(static_cast<Slot>(n));
       free[n] = false;
     }
     for (int step = 0; step < 1500; ++step) {
