@@ -13,7 +13,7 @@
 namespace adacsh {
 namespace {
 
-constexpr std::size_t ring_depth = 64;
+constexpr std::size_t ring_depth = 256;
 constexpr std::size_t max_idle_rings = 8;
 
 template <typename Byte>

@@ -24,6 +24,7 @@ class ResizableIndex {
     return found || !is_moving() ? found : old_.find(slots, key);
   }
   void prefetch(Key key) const { index_.prefetch(key); }
+  void fault_in() const { index_.fault_in(); }
   void prefetch_slots(const SlotTable& slots, Key key) const { index_.prefetch_slots(slots, key); }
 
   /// The slot must have its label.

@@ -34,6 +34,7 @@ struct HeldBlock : CachedBlock {
   StagingBuffer buffer = no_buffer;
   Route route = Route::none;
   bool was_cached = false;
+  bool passed_over = false;  ///< A read takes it from the origin, unless it is dirty.
 
   CacheBlock target() const { return new_place == no_block ? place : new_place; }
 };

@@ -1,5 +1,7 @@
 // The path of a read.
 
+#include <ranges>
+
 #include "adacsh/base/aligned_buffer.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/engine/cleaning/upkeep.hpp"
@@ -24,6 +26,20 @@ class ReadBuffer {
   SmallBuffer small_;
 };
 
+/// Leaves to the origin the copies that lie between misses, if they are few. One request then does
+/// for the misses, and the cache device is not asked first.
+void pass_over_scattered_copies(std::span<HeldBlock> blocks) {
+  const auto first = std::ranges::find(blocks, BlockState::empty, &HeldBlock::state);
+  if (first == blocks.end()) return;
+  const auto last =
+      std::ranges::find(blocks | std::views::reverse, BlockState::empty, &HeldBlock::state);
+  const std::span between(first, last.base());
+  if (std::ranges::count(between, BlockState::empty, &HeldBlock::state) * 4 <
+      std::ssize(between) * 3)
+    return;
+  for (HeldBlock& block : between) block.passed_over = true;
+}
+
 struct ReadOutcome {
   bool missed = false;
   /// The partial blocks that the origin has completed, with all their bytes.
@@ -37,6 +53,7 @@ Result<> read_blocks(Request& request, std::span<std::byte> into, const ReadAhea
   const std::span blocks = request.held().blocks();
   if (blocks.size() > info.blocks()) ++request.counts().read_aheads;
 
+  pass_over_scattered_copies(blocks);
   const auto data = buffer.take(into, blocks.size());
   PerBlock<SectorSet> found(blocks.size());
   const std::span sectors(found.data(), found.size());

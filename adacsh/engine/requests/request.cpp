@@ -60,7 +60,7 @@ Result<> Request::load_from_cache(std::span<HeldBlock> blocks, std::span<std::by
     if (blocks[n].state == BlockState::empty) continue;
     const Fetch& fetch =
         fetches.emplace_back(Fetch{static_cast<const CachedBlock&>(blocks[n]), blocks_of(into, n)});
-    if (!use_copies && !fetch.is_only_copy()) fetches.pop_back();
+    if ((!use_copies || blocks[n].passed_over) && !fetch.is_only_copy()) fetches.pop_back();
   }
   if (fetches.empty()) return {};
   const PreciseTime start = cache_.now();

@@ -331,6 +331,7 @@ TEST_CASE("a 4096-sector block device caches one of 512, which is known under a 
   if (!cache || !first || !second) return;
   Server server({"--volume", first->path(), "--cache-device", cache->path(), "--mode", "wb"},
                 state);
+  qemu_io(server, "read 0 4096");
   qemu_io(server, "write -P 65 512 512");
   kill_server(server);
   Arguments uncached =

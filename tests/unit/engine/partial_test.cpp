@@ -69,5 +69,18 @@ TEST_CASE("a write of part of a sector reads the origin only if the cache lacks 
     CHECK(bytes[at] == static_cast<std::byte>(value));
 }
 
+TEST_CASE(
+    "a read with a few copies between its misses is one request, but keeps its dirty blocks") {
+  const EngineRig rig("mode=wb");
+  for (const int at : {3, 9, 35, 41}) rig.read(at);
+  rig.write(38, 1, 7);
+  rig.origin->take_log();
+  CHECK(rig.reads(0, 16, 0));
+  CHECK(count_of(rig.origin->take_log(), Kind::read) == 1);
+  const Bytes bytes = must(rig.try_read(32, 16));
+  CHECK(same(std::span(bytes).subspan(6 * block, block), filled(block, 7)));
+  CHECK(count_of(rig.origin->take_log(), Kind::read) == 2);
+}
+
 }  // namespace
 }  // namespace adacsh::test
