@@ -2,6 +2,7 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <sys/sysmacros.h>
 
 #include <algorithm>
 #include <array>
@@ -64,6 +65,14 @@ std::optional<std::uint64_t> kernel_field(std::string_view text, std::string_vie
     }
   }
   return std::nullopt;
+}
+
+std::optional<std::uint64_t> queue_limit(dev_t device, std::string_view name) {
+  const std::filesystem::path node =
+      "/sys/dev/block/" + std::to_string(major(device)) + ':' + std::to_string(minor(device));
+  // Only one of the two files exists.
+  return kernel_number(read_kernel_file(node / "queue" / name) +
+                       read_kernel_file(node / "../queue" / name));
 }
 
 }  // namespace adacsh

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/types.h>
+
 #include <cstdint>
 #include <filesystem>
 #include <optional>
@@ -24,5 +26,8 @@ std::optional<std::uint64_t> kernel_number(std::string_view text);
 
 /// The `kernel_number` on the first line that starts with `name` and then a colon or blank.
 std::optional<std::uint64_t> kernel_field(std::string_view text, std::string_view name);
+
+/// A number from the `queue` directory of a disk, or of the disk that has the partition.
+std::optional<std::uint64_t> queue_limit(dev_t device, std::string_view name);
 
 }  // namespace adacsh

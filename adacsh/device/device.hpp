@@ -49,6 +49,9 @@ class Device {
 
   /// A write of zeroes.
   virtual Result<> zero(ByteOffset offset, std::uint64_t bytes, Zeroing zeroing);
+  /// Whether `Zeroing::may_deallocate` is known to free whole blocks, where it might write to them.
+  /// Only an origin and the device beneath it tell.
+  virtual bool punches_holes() const { return false; }
   /// A write that says the bytes are no longer needed. Each may keep its value or take another;
   /// no byte outside the range changes.
   virtual Result<> trim(ByteOffset /*offset*/, std::uint64_t /*bytes*/) { return {}; }

@@ -14,6 +14,7 @@
 #include "adacsh/base/wait_hook.hpp"
 #include "adacsh/device/checked_device.hpp"
 #include "adacsh/device/file_transfer.hpp"
+#include "adacsh/device/holes.hpp"
 #include "adacsh/device/open_file.hpp"
 #include "adacsh/device/ring_pool.hpp"
 #include "adacsh/device/whole_transfer.hpp"
@@ -43,6 +44,7 @@ class FileDevice final : public CheckedDevice {
   std::uint64_t size_bytes() const override { return file_.size_bytes; }
   std::uint32_t sector_bytes() const override { return file_.sector_bytes; }
   bool read_only() const override { return file_.read_only; }
+  bool punches_holes() const override { return can_punch_holes(file_); }
 
  private:
   Result<> do_read(ByteOffset offset, std::span<std::byte> into) override {

@@ -16,6 +16,7 @@ class WatchedOrigin final : public Origin {
   std::uint64_t size_bytes() const override { return origin_->size_bytes(); }
   std::uint32_t sector_bytes() const override { return origin_->sector_bytes(); }
   bool read_only() const override { return origin_->read_only(); }
+  bool punches_holes() const override { return origin_->punches_holes(); }
   std::string location() const override { return origin_->location(); }
   bool resends_writes() const override { return origin_->resends_writes(); }
   bool can_mark_when_read_only() const override { return origin_->can_mark_when_read_only(); }

@@ -33,6 +33,8 @@ class VolumeHandle {
   const std::string& name() const { return name_; }
   /// As in `OriginState`. Empty unless `VolumeSpec::identify` was set.
   const std::string& identity() const { return identity_; }
+  /// As `Device::punches_holes`. A device that the host brought is taken to do so.
+  bool punches_holes() const { return !origin_ || origin_->punches_holes(); }
   /// A served volume as clients see it, through both tiers.
   Volume& cached() const { return *cached_; }
   /// The volume beneath the RAM tier. A database is read through it before that tier starts.

@@ -25,6 +25,7 @@ struct Description {
   std::uint64_t size_bytes = 0;
   std::uint32_t block_bytes = 0;
   bool read_only = false;
+  bool punches_holes = false;  ///< As `Device::punches_holes`.
 };
 
 /// A volume that is open to clients. Every call may come from any thread.

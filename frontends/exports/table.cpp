@@ -15,7 +15,8 @@ std::shared_ptr<Export> Table::add(std::shared_ptr<VolumeHandle> handle,
                           .origin = volume.name(),
                           .size_bytes = volume.size_bytes(),
                           .block_bytes = block_bytes,
-                          .read_only = volume.read_only()};
+                          .read_only = volume.read_only(),
+                          .punches_holes = handle->punches_holes()};
   return exports_.emplace_back(
       std::make_shared<Export>(std::move(description), std::move(handle), workers_, on_failure_));
 }

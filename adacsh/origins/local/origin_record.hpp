@@ -72,6 +72,7 @@ class DeviceOrigin : public Origin {
   std::uint64_t size_bytes() const final { return device_->size_bytes(); }
   std::uint32_t sector_bytes() const final { return device_->sector_bytes(); }
   bool read_only() const final { return device_->read_only(); }
+  bool punches_holes() const final { return device_->punches_holes(); }
 
   Result<> read(ByteOffset offset, std::span<std::byte> into) final {
     return device_->read(offset, into);

@@ -16,6 +16,7 @@ class RemoteDevice final : public CheckedDevice {
   std::string name() const override { return channel_->name(); }
   std::uint64_t size_bytes() const override { return capabilities().size_bytes; }
   std::uint32_t sector_bytes() const override;
+  bool punches_holes() const override { return capabilities().zero && capabilities().trim; }
   bool read_only() const override { return capabilities().read_only; }
 
  private:

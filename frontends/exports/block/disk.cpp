@@ -60,11 +60,10 @@ Result<> check_name_is_free(const Record& wanted) {
   return {};
 }
 
-/// Leaves a link alone that has since been made for another device.
-void remove_link(const Record& record) {
-  const std::filesystem::path link = link_directory() / record.name;
-  std::error_code absent;
-  if (std::filesystem::read_symlink(link, absent) == "/dev/" + record.node) ::unlink(link.c_str());
+void remove_files(const std::filesystem::path& directory) {
+  for (const char* file : {"record", "record.new", "lock", "keeper"})
+    ::unlink((directory / file).c_str());
+  ::rmdir(directory.c_str());
 }
 
 std::string describe_shape(const Shape& shape) {
@@ -179,8 +178,17 @@ Result<> Disk::remove() {
 
 void Disk::withdraw() {
   device_.reset();
-  for (const char* file : {"record", "record.new", "lock"}) ::unlink((directory_ / file).c_str());
-  ::rmdir(directory_.c_str());
+  remove_files(directory_);
+}
+
+void give_up_disk(const std::filesystem::path& directory,
+                  const std::function<void()>& remove_device) {
+  const auto record = load_record(directory);
+  if (record && *record && exists(**record)) remove_link(**record);
+  remove_device();
+  // A server that is starting may be waiting for this keeper. The files are harmless if they stay.
+  if (const auto turn = lock_file(directory.parent_path(), O_RDONLY | O_DIRECTORY, Seconds{0}))
+    remove_files(directory);
 }
 
 }  // namespace adacsh::block

@@ -55,4 +55,9 @@ class Disk {
   bool resumed_ = false;
 };
 
+/// For the keeper in `directory`, when no server has come back: removes the disk's link, then calls
+/// `remove_device`, and then removes the directory.
+void give_up_disk(const std::filesystem::path& directory,
+                  const std::function<void()>& remove_device);
+
 }  // namespace adacsh::block

@@ -33,7 +33,7 @@ struct Setup {
   exports::Workers& workers;
   Shape shape;
   /// A private directory for the driver's files, with a short name. Every server of this origin
-  /// gets the same one. The names `record` and `lock` are taken.
+  /// gets the same one. The names `record` and `lock` are taken. A keeper's socket is `keeper`.
   std::filesystem::path directory;
   /// How long requests wait for the next server before they fail.
   Seconds wait_time{};

@@ -83,6 +83,12 @@ Result<> store_record(const std::filesystem::path& directory, const Record& reco
   return {};
 }
 
+void remove_link(const Record& record) {
+  const std::filesystem::path link = link_directory() / record.name;
+  std::error_code absent;
+  if (std::filesystem::read_symlink(link, absent) == "/dev/" + record.node) ::unlink(link.c_str());
+}
+
 std::optional<std::uint64_t> sequence_of(const std::string& node) {
   const std::filesystem::path disk = "/sys/block/" + node;
   if (::access((disk / "dev").c_str(), F_OK) != 0) return std::nullopt;

@@ -31,6 +31,9 @@ Result<std::optional<Record>> load_record(const std::filesystem::path& directory
 /// Replaces the record atomically.
 Result<> store_record(const std::filesystem::path& directory, const Record& record);
 
+/// Leaves a link alone that has since been made for another device.
+void remove_link(const Record& record);
+
 /// As `Record::sequence`, for the device that is now called `node`. None if there is no such
 /// device.
 std::optional<std::uint64_t> sequence_of(const std::string& node);

@@ -1,7 +1,6 @@
 #include "frontends/exports/block/shape.hpp"
 
 #include <sys/stat.h>
-#include <sys/sysmacros.h>
 
 #include <algorithm>
 #include <cerrno>
@@ -13,16 +12,6 @@
 #include "adacsh/device/remote_address.hpp"
 
 namespace adacsh::block {
-namespace {
-
-std::optional<std::uint64_t> physical_sector_bytes_of(dev_t device) {
-  const std::string node = fmt::format("/sys/dev/block/{}:{}", major(device), minor(device));
-  // Only one of the two files exists: a partition has the queue of its disk.
-  return kernel_number(read_kernel_file(node + "/queue/physical_block_size") +
-                       read_kernel_file(node + "/../queue/physical_block_size"));
-}
-
-}  // namespace
 
 Result<Shape> shape_of(const exports::Export& volume) {
   const exports::Description& description = volume.description();
@@ -31,7 +20,8 @@ Result<Shape> shape_of(const exports::Export& volume) {
   struct stat status{};
   if (!is_remote_address(description.origin) && ::stat(description.origin.c_str(), &status) == 0) {
     if (S_ISREG(status.st_mode)) logical = 512;
-    if (S_ISBLK(status.st_mode)) physical = physical_sector_bytes_of(status.st_rdev).value_or(0);
+    if (S_ISBLK(status.st_mode))
+      physical = queue_limit(status.st_rdev, "physical_block_size").value_or(0);
   }
   if (description.size_bytes < logical) {
     return fail(EINVAL, fmt::format("{} is smaller than a sector of {} bytes", description.origin,

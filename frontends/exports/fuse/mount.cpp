@@ -1,9 +1,7 @@
 #include "frontends/exports/fuse/mount.hpp"
 
 #include <fcntl.h>
-#include <sys/epoll.h>
 
-#include <algorithm>
 #include <array>
 #include <cstdlib>
 #include <thread>
@@ -13,7 +11,7 @@
 #include "adacsh/base/shortage.hpp"
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
-#include "adacsh/base/wakeup.hpp"
+#include "frontends/exports/fuse/common/kernel_queue.hpp"
 #include "frontends/exports/fuse/directory.hpp"
 #include "frontends/exports/fuse/mount_point.hpp"
 #include "frontends/exports/fuse/open_files.hpp"
@@ -21,10 +19,6 @@
 
 namespace adacsh::fusefs {
 namespace {
-
-constexpr unsigned max_fuse_readers = 4;
-/// How many of the requests that wait at a stop each reader still serves.
-constexpr unsigned max_requests_after_stop = 1024;
 
 struct FileSystem {
   Directory directory;
@@ -36,7 +30,7 @@ FileSystem& file_system_of(fuse_req_t request) {
 }
 
 /// What the last operation on this thread has left for a volume to do.
-constinit thread_local OpenFiles::Arrival fuse_arrival;
+constinit thread_local Arrival fuse_arrival;
 
 ByteOffset to_offset(off_t offset) { return ByteOffset{static_cast<std::uint64_t>(offset)}; }
 
@@ -94,56 +88,12 @@ fuse_lowlevel_ops make_operations() {
   return on;
 }
 
-/// The kernel's queue of requests, which several threads wait at.
-struct KernelQueue {
-  fuse_session* session;
-  int epoll;  ///< Wakes one reader for a request, and all after `end`.
-  const Wakeup& end;
-  std::stop_token stop;
-  std::atomic<bool> mounted = true;
-};
-
-class FuseReader final : public exports::Workers::Reader {
- public:
-  explicit FuseReader(KernelQueue& queue) : queue_(queue) {}
-  ~FuseReader() override { std::free(buffer_.mem); }
-
-  OpenFiles::Arrival next() noexcept override {
-    while (queue_.mounted && after_stop_ < max_requests_after_stop) {
-      const bool stopping = queue_.stop.stop_requested();
-      if (stopping) ++after_stop_;
-      const int received = ::fuse_session_receive_buf(queue_.session, &buffer_);
-      if (received > 0) {
-        ::fuse_session_process_buf(queue_.session, &buffer_);
-        if (fuse_arrival) return std::exchange(fuse_arrival, std::nullopt);
-      } else if (received == -EAGAIN) {
-        if (stopping) break;
-        epoll_event event{};
-        ::epoll_wait(queue_.epoll, &event, 1, -1);
-      } else if (received == -ENOMEM) {
-        wait_for_memory();
-      } else if (received != -EINTR) {
-        queue_.mounted = false;
-        queue_.end.ring();
-      }
-    }
-    return std::nullopt;
-  }
-
- private:
-  KernelQueue& queue_;
-  fuse_buf buffer_{};
-  unsigned after_stop_ = 0;
-};
-
 class FuseMount final : public Mount {
  public:
-  FuseMount(std::filesystem::path directory, const exports::Table& table, MountLimits limits,
-            Wakeup wakeup)
+  FuseMount(std::filesystem::path directory, const exports::Table& table, MountLimits limits)
       : directory_(std::move(directory)),
         workers_(table.workers()),
-        file_system_{Directory(table), OpenFiles(limits.write_bytes)},
-        wakeup_(std::move(wakeup)) {}
+        file_system_{Directory(table), OpenFiles(limits.write_bytes)} {}
 
   const std::filesystem::path& directory() const override { return directory_; }
 
@@ -161,12 +111,7 @@ class FuseMount final : public Mount {
                                    "fusermount3 (package fuse3) and write access to the directory",
                                    printable(directory_.native())));
     }
-    const int device = ::fuse_session_fd(session_.get());
-    epoll_ = UniqueFd(::epoll_create1(EPOLL_CLOEXEC));
-    if (!epoll_ || ::fcntl(device, F_SETFL, O_NONBLOCK) != 0 || !watch(device, EPOLLIN | EPOLLET) ||
-        !watch(wakeup_.fd(), EPOLLIN)) {
-      return fail_system(errno, "cannot use /dev/fuse");
-    }
+    kernel_ = ADACSH_TRY(KernelQueue::open(::fuse_session_fd(session_.get())));
     reader_ = std::jthread([this, on_lost = std::move(on_lost)](const std::stop_token& stop) {
       const bool still_mounted = take_requests(stop);
       file_system_.files.finish();
@@ -176,27 +121,19 @@ class FuseMount final : public Mount {
   }
 
  private:
-  bool watch(int fd, std::uint32_t events) const {
-    epoll_event event{.events = events};
-    return ::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, fd, &event) == 0;
-  }
-
-  /// Returns whether the directory is still mounted. Requests that wait at `stop` are served.
+  /// Returns whether the directory is still mounted.
   bool take_requests(const std::stop_token& stop) {
-    const std::stop_callback on_stop(stop, [&] { wakeup_.ring(); });
-    KernelQueue queue{session_.get(), epoll_.get(), wakeup_, stop};
-    const auto read = [&] {
-      FuseReader reader(queue);
-      workers_.serve(reader);
+    std::array<fuse_buf, KernelQueue::max_readers> buffers{};
+    const auto receive = [this, &buffers](std::size_t reader, Arrival& arrival) {
+      const int received = ::fuse_session_receive_buf(session_.get(), &buffers[reader]);
+      if (received <= 0) return received == 0 ? ENODEV : -received;
+      ::fuse_session_process_buf(session_.get(), &buffers[reader]);
+      arrival = std::exchange(fuse_arrival, std::nullopt);
+      return 0;
     };
-    std::array<std::jthread, max_fuse_readers - 1> others;
-    const unsigned readers = std::clamp(std::thread::hardware_concurrency(), 2U, max_fuse_readers);
-    for (std::jthread& other : std::span(others).first(readers - 1)) {
-      skip_on_shortage([&] { other = std::jthread(read); });
-    }
-    read();
-    others = {};
-    return queue.mounted;
+    const bool mounted = kernel_->serve(workers_, receive, stop);
+    for (const fuse_buf& buffer : buffers) std::free(buffer.mem);
+    return mounted;
   }
 
   struct EndSession {
@@ -209,8 +146,7 @@ class FuseMount final : public Mount {
   const std::filesystem::path directory_;
   exports::Workers& workers_;
   FileSystem file_system_;
-  const Wakeup wakeup_;
-  UniqueFd epoll_;
+  std::unique_ptr<KernelQueue> kernel_;
   std::unique_ptr<fuse_session, EndSession> session_;
   std::jthread reader_;
 };
@@ -224,9 +160,7 @@ Result<std::unique_ptr<Mount>> mount(const std::filesystem::path& directory,
                                      MountLimits limits) {
   MountPoint point = ADACSH_TRY(prepare_mount_point(directory));
   if (point.had_stale_mount && events.stale_mount_removed) events.stale_mount_removed();
-  Wakeup wakeup = ADACSH_TRY(Wakeup::create());
-  auto mounted =
-      std::make_unique<FuseMount>(std::move(point.path), table, limits, std::move(wakeup));
+  auto mounted = std::make_unique<FuseMount>(std::move(point.path), table, limits);
   ADACSH_TRY(mounted->start(std::move(events.lost)));
   return mounted;
 }

@@ -1,13 +1,12 @@
 #include "frontends/exports/fuse/open_files.hpp"
 
 #include <fcntl.h>
-#include <linux/fuse.h>
 
 #include <algorithm>
 #include <cerrno>
 
 #include "adacsh/base/shortage.hpp"
-#include "adacsh/base/units.hpp"
+#include "frontends/exports/fuse/common/volume_file.hpp"
 #include "frontends/exports/fuse/reply.hpp"
 
 namespace adacsh::fusefs {
@@ -15,20 +14,9 @@ namespace {
 
 using Kind = exports::Operation::Kind;
 
-/// FOPEN_PARALLEL_DIRECT_WRITES, which older headers lack and older kernels ignore.
-constexpr std::uint32_t parallel_direct_writes = 1 << 6;
-/// Larger hits are left to the workers.
-constexpr std::size_t max_direct_hit_bytes = 256 * kib;
-
 std::nullopt_t answer_status(fuse_req_t request, int error) {
   reply_status(request, error);
   return std::nullopt;
-}
-
-/// How many of the bytes lie before the end of the volume.
-std::uint64_t bytes_inside(const exports::Description& volume, ByteOffset offset,
-                           std::uint64_t bytes) {
-  return std::min(bytes, volume.size_bytes - std::min(number(offset), volume.size_bytes));
 }
 
 void reply_with_bytes(fuse_req_t request, std::span<const std::byte> bytes) {
@@ -37,9 +25,7 @@ void reply_with_bytes(fuse_req_t request, std::span<const std::byte> bytes) {
 
 void reply_with_outcome(fuse_req_t request, Kind kind, std::span<const std::byte> data, int error) {
   if (error != 0) {
-    // The kernel takes ENOSYS to mean that it need never ask again, and calls an fsync done.
-    const bool known = error == ENOSPC || error == EDQUOT || error == EROFS || error == ENOMEM;
-    reply_status(request, known ? error : EIO);
+    reply_status(request, error_for_kernel(error));
   } else if (kind == Kind::read) {
     reply_with_bytes(request, data);
   } else if (kind == Kind::write) {
@@ -75,7 +61,7 @@ void OpenFiles::open(fuse_req_t request, std::shared_ptr<exports::Export> volume
   if (!lease || (lease->description().read_only && (flags & O_ACCMODE) != O_RDONLY))
     return reply_status(request, lease ? EROFS : ENOENT);
   // fuse_reply_open can ask for parallel writes only from libfuse 3.15 on.
-  fuse_open_out opened{.open_flags = FOPEN_DIRECT_IO | FOPEN_NOFLUSH | parallel_direct_writes};
+  fuse_open_out opened{.open_flags = volume_open_flags};
   const bool noted = skip_on_shortage([&] {
     const MutexLock lock(mutex_);
     opened.fh = ++last_handle_;
@@ -105,8 +91,7 @@ void OpenFiles::finish() {
   closed.swap(files_);
 }
 
-OpenFiles::Arrival OpenFiles::read(fuse_req_t request, Handle handle, ByteOffset offset,
-                                   std::size_t bytes) {
+Arrival OpenFiles::read(fuse_req_t request, Handle handle, ByteOffset offset, std::size_t bytes) {
   std::optional<Target> target = find_or_refuse(request, handle);
   if (!target) return std::nullopt;
   bytes = bytes_inside(target->volume.description(), offset, bytes);
@@ -117,20 +102,17 @@ OpenFiles::Arrival OpenFiles::read(fuse_req_t request, Handle handle, ByteOffset
 
   Result<PooledBuffer> buffer = PooledBuffer::allocate(bytes);
   if (!buffer) return answer_status(request, ENOMEM);
-  const std::size_t cached = bytes <= max_direct_hit_bytes
-                                 ? target->volume.read_cached(access, offset, buffer->bytes())
-                                 : 0;
-  if (cached == bytes) {
+  const exports::Operation rest =
+      read_what_is_cached(target->volume, access, offset, buffer->bytes());
+  if (rest.bytes == 0) {
     reply_with_bytes(request, buffer->bytes());
     return std::nullopt;
   }
-  const exports::Operation rest{Kind::read, offset + cached, bytes - cached,
-                                buffer->bytes().data() + cached, access};
   return pass_on(request, *target, rest, std::move(*buffer));
 }
 
-OpenFiles::Arrival OpenFiles::write(fuse_req_t request, Handle handle, ByteOffset offset,
-                                    std::span<const std::byte> from, bool then_flush) {
+Arrival OpenFiles::write(fuse_req_t request, Handle handle, ByteOffset offset,
+                         std::span<const std::byte> from, bool then_flush) {
   std::optional<Target> target = find_or_refuse(request, handle);
   if (!target) return std::nullopt;
   from = from.first(bytes_inside(target->volume.description(), offset, from.size()));
@@ -152,22 +134,17 @@ OpenFiles::Arrival OpenFiles::write(fuse_req_t request, Handle handle, ByteOffse
   return arrival;
 }
 
-OpenFiles::Arrival OpenFiles::flush(fuse_req_t request, Handle handle) {
+Arrival OpenFiles::flush(fuse_req_t request, Handle handle) {
   std::optional<Target> target = find_or_refuse(request, handle);
   return target ? pass_on(request, *target, {Kind::flush}) : std::nullopt;
 }
 
-OpenFiles::Arrival OpenFiles::clear(fuse_req_t request, Handle handle, int mode, ByteOffset offset,
-                                    std::uint64_t bytes) {
+Arrival OpenFiles::clear(fuse_req_t request, Handle handle, int mode, ByteOffset offset,
+                         std::uint64_t bytes) {
   std::optional<Target> target = find_or_refuse(request, handle);
   if (!target) return std::nullopt;
-  const int action = mode & ~FALLOC_FL_KEEP_SIZE;
-  const std::uint64_t inside = bytes_inside(target->volume.description(), offset, bytes);
-  const bool punch = action == FALLOC_FL_PUNCH_HOLE;
-  if (!punch && action != FALLOC_FL_ZERO_RANGE) return answer_status(request, EOPNOTSUPP);
-  if (inside < bytes && (mode & FALLOC_FL_KEEP_SIZE) == 0) return answer_status(request, ENOSPC);
-  if (inside == 0) return answer_status(request, 0);
-  return pass_on(request, *target, {punch ? Kind::punch : Kind::zero, offset, inside});
+  const auto clearing = clearing_for(target->volume.description(), mode, offset, bytes);
+  return clearing ? pass_on(request, *target, *clearing) : answer_status(request, clearing.error());
 }
 
 std::optional<OpenFiles::Target> OpenFiles::find_or_refuse(fuse_req_t request, Handle handle) {
@@ -180,9 +157,8 @@ std::optional<OpenFiles::Target> OpenFiles::find_or_refuse(fuse_req_t request, H
   return Target{*file, std::move(*lease)};
 }
 
-OpenFiles::Arrival OpenFiles::pass_on(fuse_req_t request, Target& target,
-                                      const exports::Operation& operation,
-                                      std::optional<PooledBuffer> buffer) {
+Arrival OpenFiles::pass_on(fuse_req_t request, Target& target, const exports::Operation& operation,
+                           std::optional<PooledBuffer> buffer) {
   auto* const pending =
       new (std::nothrow) Request(*this, request, std::move(target.volume), std::move(buffer));
   if (pending == nullptr) return answer_status(request, ENOMEM);

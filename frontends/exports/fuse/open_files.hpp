@@ -9,6 +9,7 @@
 #include "adacsh/base/mutex.hpp"
 #include "adacsh/base/pooled_buffer.hpp"
 #include "frontends/exports/export.hpp"
+#include "frontends/exports/fuse/common/kernel_queue.hpp"
 #include "frontends/exports/streams.hpp"
 
 namespace adacsh::fusefs {
@@ -18,7 +19,6 @@ namespace adacsh::fusefs {
 class OpenFiles {
  public:
   using Handle = std::uint64_t;
-  using Arrival = std::optional<exports::Workers::Reader::Arrival>;
 
   /// While the writes in flight hold `max_write_bytes`, the call for another write waits.
   explicit OpenFiles(std::size_t max_write_bytes) : max_write_bytes_(max_write_bytes) {}

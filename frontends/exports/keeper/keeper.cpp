@@ -72,7 +72,13 @@ Result<std::unique_ptr<Keeper>> Keeper::open(const std::filesystem::path& socket
   std::unique_ptr<Keeper> self(
       new Keeper(std::filesystem::absolute(socket), std::move(trouble), patience));
   self->deposit_ = ADACSH_TRY(self->connect());
+  self->greeted_ = true;
   return self;
+}
+
+/// An empty keeper ends by itself, but the caller may be about to remove its directory.
+Keeper::~Keeper() {
+  if (greeted_ && !deposit_ && connection_) dismiss();
 }
 
 Result<> Keeper::keep(Deposit deposit, std::chrono::milliseconds limit) {

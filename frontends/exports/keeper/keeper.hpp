@@ -24,6 +24,7 @@ class Keeper {
   static Result<std::unique_ptr<Keeper>> open(
       const std::filesystem::path& socket, exports::LineSink trouble,
       std::chrono::milliseconds patience = std::chrono::seconds{30});
+  ~Keeper();
 
   /// What an earlier server has left, or what `keep` was given.
   const std::optional<Deposit>& deposit() const { return deposit_; }
@@ -49,6 +50,7 @@ class Keeper {
   const std::filesystem::path socket_;
   const exports::LineSink trouble_;
   const std::chrono::milliseconds patience_;
+  bool greeted_ = false;
   // While the watcher runs, it alone changes these fields.
   UniqueFd connection_;
   std::optional<Deposit> deposit_;
