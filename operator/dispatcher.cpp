@@ -196,6 +196,7 @@ Result<Dispatcher::Done> Dispatcher::carry_out(const parser::Request& request,
     return shown(render(parameter_report(settings_in_effect(stack_), which, format), format));
   };
   const auto ending = [&](Ending how, std::string_view cause) -> Result<Done> {
+    if (how == Ending::orderly && host_.check_end) ADACSH_TRY(host_.check_end());
     end(how, cause);
     return Done{Outcome::ending, {}, how};
   };
@@ -251,6 +252,12 @@ void Dispatcher::end(Ending ending, std::string_view cause) const {
   log_.say(Message::ending, fmt::format("{}: the session is ending{}", cause,
                                         ending == Ending::orderly ? "" : " at once"));
   host_.end(ending);
+}
+
+void Dispatcher::end_unless_refused(std::string_view cause) const {
+  const Result<> allowed = host_.check_end ? host_.check_end() : Result<>();
+  if (allowed) return end(Ending::orderly, cause);
+  log_.say(Message::command_refused, fmt::format("{} refused: {}", cause, allowed.error().text));
 }
 
 Report Dispatcher::host_sections() const {

@@ -59,6 +59,8 @@ struct HostControls {
   /// For a client that has asked for this ending: waits until the session's work and last flush
   /// are over, and says what has become of the data. Fails if the ending has not done its job.
   std::function<Result<std::string>(Ending)> await_end;
+  /// An error refuses an orderly end.
+  std::function<Result<>()> check_end;
 };
 
 /// Carries out operator commands, and logs each change and each refusal. A warning that reaches
@@ -78,6 +80,8 @@ class Dispatcher {
 
   /// Ends the session as ADAEND or HALT does. The message names `cause`.
   void end(Ending ending, std::string_view cause) const;
+  /// As ADAEND, which the host may refuse. A refusal is logged.
+  void end_unless_refused(std::string_view cause) const;
 
  private:
   enum class Outcome : std::uint8_t { shown, changed, ending };

@@ -4,6 +4,8 @@
 
 #include <fmt/core.h>
 
+#include "frontends/exports/block/ublk/driver.hpp"
+
 namespace adacsh::service {
 namespace {
 
@@ -28,11 +30,6 @@ class AbsentDriver final : public block::Driver {
   block::Kind kind_;
 };
 
-const block::Driver& ublk_driver() {
-  static const AbsentDriver absent(block::Kind::ublk);
-  return absent;
-}
-
 const block::Driver& loop_driver() {
   static const AbsentDriver absent(block::Kind::loop);
   return absent;
@@ -41,7 +38,7 @@ const block::Driver& loop_driver() {
 }  // namespace
 
 const block::Driver& block_driver(block::Kind kind) {
-  return kind == block::Kind::ublk ? ublk_driver() : loop_driver();
+  return kind == block::Kind::ublk ? block::ublk::driver() : loop_driver();
 }
 
 }  // namespace adacsh::service

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/shortage.hpp"
+#include "frontends/exports/block/locked_memory.hpp"
 #include "frontends/exports/block/users.hpp"
 
 namespace adacsh::service {
@@ -22,6 +23,10 @@ Result<> Disks::add(const exports::Export& volume) {
   const block::Record& record = (*disk)->record();
   announce_(fmt::format("{} is the {} device /dev/{}{}", link, name_of(record.kind), record.node,
                         (*disk)->resumed() ? ", which was waiting" : ""));
+  // An origin of a new kind may have loaded a library.
+  for (const Result<>& safeguard : {block::lock_program(), block::check_io_flusher()}) {
+    if (!safeguard) options_->warn(safeguard.error().text);
+  }
   const MutexLock lock(mutex_);
   disks_.emplace(volume.description().serial, std::move(*disk));
   return {};

@@ -13,7 +13,13 @@ sigset_t end_signal_set() {
   ::sigemptyset(&signals);
   ::sigaddset(&signals, SIGINT);
   ::sigaddset(&signals, SIGTERM);
+  ::sigaddset(&signals, SIGUSR2);
   return signals;
+}
+
+std::string_view end_signal_name(int signal) {
+  if (signal == SIGUSR2) return "SIGUSR2";
+  return signal == SIGINT ? "SIGINT" : "SIGTERM";
 }
 
 }  // namespace
@@ -27,7 +33,7 @@ EndSignalWatch::EndSignalWatch(std::function<void(std::string_view)> handler)
     : watcher_([handler = std::move(handler)](const std::stop_token& stop) {
         const sigset_t signals = end_signal_set();
         for (int signal = 0; ::sigwait(&signals, &signal) == 0 && !stop.stop_requested();) {
-          outlast_shortage([&] { handler(signal == SIGINT ? "SIGINT" : "SIGTERM"); });
+          outlast_shortage([&] { handler(end_signal_name(signal)); });
         }
       }) {}
 

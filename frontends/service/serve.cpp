@@ -3,11 +3,13 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/shortage.hpp"
+#include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "frontends/service/block_drivers.hpp"
 #include "frontends/service/endpoints.hpp"
 #include "frontends/service/load_deck.hpp"
 #include "frontends/service/options.hpp"
+#include "frontends/service/own_command.hpp"
 #include "frontends/service/resources.hpp"
 #include "frontends/service/supervisor.hpp"
 #include "frontends/service/systemd.hpp"
@@ -47,6 +49,7 @@ class Service {
   }
 
   Result<> open_endpoints(std::vector<UniqueFd> activated_sockets) {
+    activated_ = !activated_sockets.empty();
     mount_only_ = activated_sockets.empty() && options_.socket.empty() && !options_.listen &&
                   !options_.block_device;
     const auto stale = [this] {
@@ -68,6 +71,11 @@ class Service {
             .controls = {.statistics = [this] { return volume_statistics(*volumes_); },
                          .commands = volume_commands(*volumes_, options_, log_)},
             .work = [this](const opr::Dispatcher& dispatcher) { return work(dispatcher); }};
+    job.controls.check_end = [this] { return check_disks_are_idle(); };
+    job.controls.commands.push_back(
+        {"HANDOVER", "HANDOVER[=EXEC]",
+         "End without a drain, and leave the block devices waiting; EXEC starts the next server",
+         [this](std::string_view operand) { return hand_over(operand); }});
     for (const VolumeSpec& volume : options_.volumes) job.files_in_use.emplace_back(volume.origin);
     return supervisor_.run(*stack_, std::move(job));
   }
@@ -76,6 +84,12 @@ class Service {
   void keep_warm() {
     endpoints_.reset();
     if (!flush_failed_) stack_->keep_warm();
+  }
+
+  /// What HANDOVER=EXEC has asked for.
+  std::optional<OwnCommand> successor() const {
+    const MutexLock lock(handover_mutex_);
+    return successor_;
   }
 
  private:
@@ -89,14 +103,63 @@ class Service {
       const std::jthread trimming = trim_heap_when_idle();
       report_readiness();
       supervisor_.wait_for_end();
-      skip_on_shortage([&] { notify("STOPPING=1"); });
+      skip_on_shortage([&] { notify(successor() ? "RELOADING=1" : "STOPPING=1"); });
     }
     endpoints_.reset();
     volumes_->refuse_changes();
-    volumes_->disks().close(accepting ? Disks::Keep::none : Disks::Keep::resumed);
+    using enum Disks::Keep;
+    volumes_->disks().close(supervisor_.handing_over() ? all : accepting ? none : resumed);
     const Result<> flushed = supervisor_.close_stack(*stack_);
     flush_failed_ = !flushed;
     return flushed ? accepting : flushed;
+  }
+
+  Result<> check_disks_are_idle() const {
+    for (const auto& volume : volumes_->table().all()) {
+      if (const std::optional<std::string> use = volumes_->disks().use(*volume)) {
+        return fail(EBUSY, *use +
+                               "; end that use first, or enter HANDOVER to let its I/O wait for "
+                               "the next server, or HALT to let it fail");
+      }
+    }
+    return {};
+  }
+
+  Result<opr::Reply> hand_over(std::string_view operand) {
+    const std::string how = to_upper(trim(operand));
+    if (!how.empty() && how != "EXEC") return fail(EINVAL, "HANDOVER takes EXEC or no operand");
+    std::optional<OwnCommand> next;
+    if (!how.empty()) {
+      ADACSH_TRY(check_command_line_suffices());
+      next = ADACSH_TRY(OwnCommand::find());
+    }
+    {
+      const MutexLock lock(handover_mutex_);
+      if (!supervisor_.begin_handover("HANDOVER")) return fail(ESHUTDOWN, "the session is ending");
+      successor_ = std::move(next);
+    }
+    const std::string data = ADACSH_TRY(as_unfinished(supervisor_.await_work()));
+    return fmt::format("the session has ended, and {}{}{}",
+                       how.empty() ? "any block devices wait for the next" : "the next is starting",
+                       data.empty() ? "" : "; ", data);
+  }
+
+  /// Whether the same command line would start a server with these volumes and this cache device.
+  Result<> check_command_line_suffices() const {
+    const auto refuse = [](std::string_view why) {
+      return fail(EINVAL, fmt::format("{}; enter HANDOVER, and start the next server", why));
+    };
+    if (options_.session.deck == "-") return refuse("the deck came from standard input");
+    if (activated_) return refuse("the sockets came from the service manager");
+    const auto served = volumes_->table().all();
+    if (served.size() != options_.volumes.size() ||
+        (!served.empty() && served.back()->description().serial != served.size())) {
+      return refuse("the volumes have changed since the start");
+    }
+    if (stack_->settings().cache_location != supervisor_.settings().cache_location) {
+      return refuse("the cache device has changed since the start");
+    }
+    return {};
   }
 
   Result<> open_disks() {
@@ -127,17 +190,19 @@ class Service {
   const ServeOptions& options_;
   Supervisor& supervisor_;
   opr::MessageLog& log_;
+  bool activated_ = false;
   bool mount_only_ = false;
   bool flush_failed_ = false;
   std::stop_source no_way_in_;
+  mutable Mutex handover_mutex_;
+  std::optional<OwnCommand> successor_ ADACSH_GUARDED_BY(handover_mutex_);
   std::unique_ptr<Stack> stack_;
   std::optional<ServedVolumes> volumes_;
   std::unique_ptr<Endpoints> endpoints_;
 };
 
-}  // namespace
-
-Result<Exit> serve(const ServeOptions& options, opr::Format format) {
+Result<Exit> serve_once(const ServeOptions& options, opr::Format format,
+                        std::optional<OwnCommand>& successor) {
   if (options.volumes.empty() &&
       (options.session.console.empty() || options.session.cache_device.empty())) {
     return fail(wrong_usage_code,
@@ -164,6 +229,17 @@ Result<Exit> serve(const ServeOptions& options, opr::Format format) {
   const Result<> opened = service.open_endpoints(std::move(activated));
   Result<Exit> exit = opened ? service.run() : std::unexpected(opened.error());
   service.keep_warm();
+  successor = service.successor();
+  return exit;
+}
+
+}  // namespace
+
+Result<Exit> serve(const ServeOptions& options, opr::Format format) {
+  std::optional<OwnCommand> successor;
+  Result<Exit> exit = serve_once(options, format, successor);
+  // After a failed flush the next server must not go on as if nothing was lost.
+  if (successor && exit == Exit::done) return std::unexpected(successor->execute());
   return exit;
 }
 

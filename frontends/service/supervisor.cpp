@@ -86,6 +86,24 @@ void Supervisor::wait_for_end() const {
   }
 }
 
+bool Supervisor::begin_handover(std::string_view cause) {
+  if (end_source_.stop_requested()) return false;
+  log_->say(opr::Message::ending, fmt::format("{}: the session is ending for another", cause));
+  if (handing_over_.exchange(true)) return false;
+  halt_source_.request_stop();
+  end_source_.request_stop();
+  return true;
+}
+
+Result<std::string> Supervisor::await_work() const {
+  try {
+    ADACSH_TRY(Result<>(work_outcome_.get()));
+  } catch (const std::future_error&) {
+    return fail(EIO, "its work was cut short; see its last message");
+  }
+  return closing_line_;
+}
+
 Result<Exit> Supervisor::run(Stack& stack, Job job) {
   ADACSH_TRY(claim_ddprint(job));
   log_->begin(ddprint_heading(deck_, opr::settings_in_effect(stack)));
@@ -104,7 +122,8 @@ Result<Exit> Supervisor::run(Stack& stack, Job job) {
   const opr::Dispatcher dispatcher(stack, *log_, std::move(job.controls));
   const EndSignalWatch signals([&](std::string_view name) {
     log_->limit_waits();
-    dispatcher.end(opr::Ending::orderly, name);
+    if (name != "SIGUSR2") return dispatcher.end_unless_refused(name);
+    if (!begin_handover(name)) halt_source_.request_stop();
   });
   Result<> outcome = work_with_console(job, stack, dispatcher);
   return conclude(dispatcher.statistics(opr::Detail::full), std::move(outcome));
@@ -167,11 +186,7 @@ void Supervisor::add_ending_controls(opr::HostControls& controls, const Stack& s
     end_source_.request_stop();
   };
   controls.await_end = [this, &stack](opr::Ending ending) -> Result<std::string> {
-    try {
-      ADACSH_TRY(Result<>(work_outcome_.get()));
-    } catch (const std::future_error&) {
-      return fail(EIO, "its work was cut short; see its last message");
-    }
+    ADACSH_TRY(await_work());
     if (ending == opr::Ending::immediate) return closing_line_;
     if (halted()) return fail(ECANCELED, "HALT overtook ADAEND");
     if (stack.settings().engine.drain_on_stop) ADACSH_TRY(stack.check_complete());
@@ -203,7 +218,7 @@ Exit Supervisor::conclude(opr::Report statistics, Result<> outcome) {
     if (outcome) outcome = written;
   }
   if (outcome) {
-    log_->say(opr::Message::ended, halted() ? "session halted" : "session ended");
+    log_->say(opr::Message::ended, halted() && !handing_over_ ? "session halted" : "session ended");
   } else {
     std::ranges::replace(outcome.error().text, '\n', ' ');
     log_->say(opr::Message::failed, "session failed: " + outcome.error().text);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <filesystem>
 #include <functional>
 #include <future>
@@ -35,7 +36,7 @@ struct Job {
 };
 
 /// Everything around a running stack: DDPRINT, console messages, the console socket, metrics,
-/// SIGINT and SIGTERM, and the final statistics. It must outlive the stack.
+/// signals, and the final statistics. It must outlive the stack.
 ///
 ///     auto supervisor = ADACSH_TRY(Supervisor::open(options, format, deck));
 ///     ... open the stack with settings() and stack_host() ...
@@ -58,10 +59,17 @@ class Supervisor {
   /// Closes the stack, and keeps its report for the client that has asked for the end.
   Result<> close_stack(Stack& stack);
 
-  /// Is stopped by ADAEND, HALT, SIGINT and SIGTERM.
+  /// Is stopped by ADAEND, HALT, a handover, SIGINT and SIGTERM.
   std::stop_token end_token() const { return end_source_.get_token(); }
   /// Waits until `end_token` is stopped.
   void wait_for_end() const;
+
+  /// Ends the session as HALT does, but for another server to go on. SIGUSR2 does so too. False if
+  /// the session is ending already.
+  bool begin_handover(std::string_view cause);
+  bool handing_over() const { return handing_over_; }
+  /// Waits until the job's work is over, and says what has become of the data.
+  Result<std::string> await_work() const;
 
  private:
   Supervisor(SessionOptions options, opr::Format format, parser::Deck deck);
@@ -83,6 +91,7 @@ class Supervisor {
   std::optional<opr::MessageLog> log_;
   std::stop_source end_source_;
   std::stop_source halt_source_;  ///< Is stopped by HALT, also after an ADAEND.
+  std::atomic<bool> handing_over_ = false;
   std::shared_future<Result<>> work_outcome_;
   std::string closing_line_;  ///< Set before `work_outcome_` is ready.
 };

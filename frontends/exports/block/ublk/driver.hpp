@@ -1,0 +1,9 @@
+#pragma once
+
+#include "frontends/exports/block/driver.hpp"
+
+namespace adacsh::block::ublk {
+
+const Driver& driver();
+
+}  // namespace adacsh::block::ublk
