@@ -57,6 +57,11 @@ void Disks::remove_disk(block::Disk& disk) const {
   });
 }
 
+bool Disks::empty() const {
+  const MutexLock lock(mutex_);
+  return disks_.empty();
+}
+
 std::optional<std::string> Disks::use(const exports::Export& volume) const {
   const std::optional<block::Record> record = record_of(volume);
   const std::optional<std::string> how = record ? block::use_of(record->node) : std::nullopt;

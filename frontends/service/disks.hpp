@@ -27,6 +27,7 @@ class Disks {
   void remove(const exports::Export& volume);
   void close(Keep keep);
 
+  bool empty() const;
   /// "/dev/adacsh/pg is mounted on /srv", if the volume has a device and something uses it.
   std::optional<std::string> use(const exports::Export& volume) const;
   /// Sees less than `use`, but is quick and does not touch the device.

@@ -65,6 +65,17 @@ class Service {
     return {};
   }
 
+  /// A device that was waiting brings requests at once.
+  Result<> open_disks() {
+    if (!options_.block_device) return {};
+    Result<> opened = volumes_->open_disks(
+        {options_.block_kind, block_driver, supervisor_.settings().device_wait_time,
+         sink_for(log_, opr::Message::device_warning)},
+        sink_for(log_, opr::Message::device_ready));
+    unflushed_ = !volumes_->disks().empty();
+    return opened;
+  }
+
   Result<Exit> run() {
     const std::size_t count = options_.volumes.size();
     Job job{.description = fmt::format("{} volume{}", count, count == 1 ? "" : "s"),
@@ -83,7 +94,8 @@ class Service {
   /// The last step, also of a start that was refused.
   void keep_warm() {
     endpoints_.reset();
-    if (!flush_failed_) stack_->keep_warm();
+    volumes_->disks().close(Disks::Keep::resumed);
+    if (!unflushed_) stack_->keep_warm();
   }
 
   /// What HANDOVER=EXEC has asked for.
@@ -94,9 +106,8 @@ class Service {
 
  private:
   Result<> work(const opr::Dispatcher& dispatcher) {
-    flush_failed_ = true;  // Stays true if an exception skips `close_stack`.
-    Result<> accepting = open_disks();
-    if (accepting) accepting = endpoints_->accept_clients();
+    unflushed_ = true;  // Stays true if an exception skips `close_stack`.
+    const Result<> accepting = endpoints_->accept_clients();
     if (accepting) {
       const std::stop_callback on_no_way_in(
           no_way_in_.get_token(), [&] { dispatcher.end(opr::Ending::orderly, "unmount"); });
@@ -107,10 +118,11 @@ class Service {
     }
     endpoints_.reset();
     volumes_->refuse_changes();
-    using enum Disks::Keep;
-    volumes_->disks().close(supervisor_.handing_over() ? all : accepting ? none : resumed);
+    Disks::Keep keep = accepting ? Disks::Keep::none : Disks::Keep::resumed;
+    if (supervisor_.handing_over()) keep = Disks::Keep::all;
+    volumes_->disks().close(keep);
     const Result<> flushed = supervisor_.close_stack(*stack_);
-    flush_failed_ = !flushed;
+    unflushed_ = !flushed;
     return flushed ? accepting : flushed;
   }
 
@@ -162,14 +174,6 @@ class Service {
     return {};
   }
 
-  Result<> open_disks() {
-    if (!options_.block_device) return {};
-    return volumes_->open_disks(
-        {options_.block_kind, block_driver, supervisor_.settings().device_wait_time,
-         sink_for(log_, opr::Message::device_warning)},
-        sink_for(log_, opr::Message::device_ready));
-  }
-
   void report_readiness() {
     for (const auto& volume : volumes_->table().all()) {
       log_.say(opr::Message::volume_served, describe(volume->description()));
@@ -192,7 +196,7 @@ class Service {
   opr::MessageLog& log_;
   bool activated_ = false;
   bool mount_only_ = false;
-  bool flush_failed_ = false;
+  bool unflushed_ = false;
   std::stop_source no_way_in_;
   mutable Mutex handover_mutex_;
   std::optional<OwnCommand> successor_ ADACSH_GUARDED_BY(handover_mutex_);
@@ -226,7 +230,8 @@ Result<Exit> serve_once(const ServeOptions& options, opr::Format format,
 
   Service service(options, *supervisor);
   ADACSH_TRY(service.open_stack(std::move(default_file)));
-  const Result<> opened = service.open_endpoints(std::move(activated));
+  Result<> opened = service.open_endpoints(std::move(activated));
+  if (opened) opened = service.open_disks();
   Result<Exit> exit = opened ? service.run() : std::unexpected(opened.error());
   service.keep_warm();
   successor = service.successor();

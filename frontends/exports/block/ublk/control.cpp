@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <bit>
 #include <cerrno>
+#include <random>
 
 #include <fmt/core.h>
 
@@ -56,7 +57,8 @@ Result<DeviceInfo> Control::add(std::uint16_t queues, std::uint16_t depth,
                     .queue_depth = depth,
                     .max_io_buf_bytes = max_request_bytes,
                     .dev_id = any_device,
-                    .flags = recovery_flags};
+                    .flags = recovery_flags,
+ .ublksrv_flags = std::random_device()()};
   ADACSH_TRY(send({"add a device", order(UBLK_CMD_ADD_DEV), any_device, &device, sizeof device}));
   return device;
 }

@@ -19,7 +19,8 @@ class Control {
   /// Fails unless the kernel's devices can wait for another server, and this user may make them.
   static Result<Control> open();
 
-  /// A device without a disk yet. The kernel may grant fewer queues.
+  /// A device without a disk yet. The kernel may grant fewer queues. `ublksrv_flags` gets a
+  /// random number, which tells the device from a later one with the same id.
   Result<DeviceInfo> add(std::uint16_t queues, std::uint16_t depth,
                          std::uint32_t max_request_bytes) const;
   Result<DeviceInfo> info(std::uint32_t id) const;

@@ -14,7 +14,9 @@
 #include "adacsh/base/shortage.hpp"
 #include "adacsh/base/try.hpp"
 #include "frontends/exports/block/locked_memory.hpp"
+#include "frontends/exports/block/record.hpp"
 #include "frontends/exports/block/ublk/queue.hpp"
+#include "frontends/exports/keeper/keeper.hpp"
 
 namespace adacsh::block::ublk {
 namespace {
@@ -25,14 +27,34 @@ constexpr std::uint32_t max_request_bytes = 128 * kib;
 /// How long the kernel may take to notice that the last server has gone. See `spare_one_tag`.
 constexpr Seconds takeover_time{90};
 
+/// What the keeper knows of a device.
+std::string keeper_note(const DeviceInfo& device) {
+  return fmt::format("{}{} {}", disk_prefix, device.dev_id, device.ublksrv_flags);
+}
+
+/// The device that a node's name or a keeper's note names.
+Result<DeviceInfo> find_device(const Control& control, std::string_view name) {
+  const auto id =
+      name.starts_with(disk_prefix) ? kernel_number(name.substr(disk_prefix.size())) : std::nullopt;
+  if (!id) return fail(EINVAL, fmt::format("{} is no ublk device", name));
+  return control.info(static_cast<std::uint32_t>(*id));
+}
+
 class UblkDevice final : public KernelDevice {
  public:
-  UblkDevice(Control control, const DeviceInfo& info) : control_(std::move(control)), info_(info) {}
+  UblkDevice(Control control, const DeviceInfo& info, std::unique_ptr<keeper::Keeper> keeper)
+      : control_(std::move(control)), info_(info), keeper_(std::move(keeper)) {}
 
   std::string node() const override { return fmt::format("{}{}", disk_prefix, info_.dev_id); }
-  Result<> remove() override { return control_.remove(info_.dev_id); }
+
+  Result<> remove() override {
+    ADACSH_TRY(control_.remove(info_.dev_id));
+    keeper_->dismiss();
+    return {};
+  }
 
   Result<> start(const Setup& setup) {
+    ADACSH_TRY(keeper_->keep({keeper_note(info_)}, setup.wait_time));
     ADACSH_TRY(control_.set_shape(info_, setup.shape));
     ADACSH_TRY(prepare_queues(setup));
     ADACSH_TRY(connect_queues());
@@ -57,7 +79,7 @@ class UblkDevice final : public KernelDevice {
     ADACSH_TRY(connect_queues());
     ADACSH_TRY(control_.end_recovery(info_.dev_id));
     lock_buffers(setup);
-    return {};
+    return keeper_->keep({keeper_note(info_)}, setup.wait_time);
   }
 
  private:
@@ -101,6 +123,8 @@ class UblkDevice final : public KernelDevice {
 
   const Control control_;
   const DeviceInfo info_;
+  /// The kernel keeps the requests, so the keeper only limits their wait.
+  const std::unique_ptr<keeper::Keeper> keeper_;
   UniqueFd channel_;  ///< While it is open, no other device can get this one's id.
   std::vector<std::unique_ptr<Queue>> queues_;
 };
@@ -114,11 +138,13 @@ class UblkDriver final : public Driver {
 
   Result<std::unique_ptr<KernelDevice>> create(const Setup& setup) const override {
     Control control = ADACSH_TRY(Control::open());
+    auto keeper = ADACSH_TRY(keeper::Keeper::open(setup.directory / "keeper", setup.warn));
+    if (keeper->deposit()) abandon(*keeper->deposit());  // Its server died before the record.
     const unsigned queues = std::clamp(std::thread::hardware_concurrency(), 1U, 256U);
     const unsigned depth = std::clamp(256 / queues, 32U, 128U);
     const DeviceInfo info = ADACSH_TRY(control.add(
         static_cast<std::uint16_t>(queues), static_cast<std::uint16_t>(depth), max_request_bytes));
-    auto device = std::make_unique<UblkDevice>(std::move(control), info);
+    auto device = std::make_unique<UblkDevice>(std::move(control), info, std::move(keeper));
     const Result<> started = catch_shortage([&] { return device->start(setup); });
     if (started) return device;
     std::ignore = device->remove();
@@ -127,11 +153,16 @@ class UblkDriver final : public Driver {
 
   Result<std::unique_ptr<KernelDevice>> resume(const Setup& setup,
                                                const std::string& node) const override {
-    const auto id = kernel_number(node.substr(std::min(disk_prefix.size(), node.size())));
-    if (!id) return fail(EINVAL, node + " is no ublk device");
     Control control = ADACSH_TRY(Control::open());
-    const DeviceInfo info = ADACSH_TRY(control.info(static_cast<std::uint32_t>(*id)));
-    auto device = std::make_unique<UblkDevice>(std::move(control), info);
+    // A keeper that is giving up admits no server until the device is gone.
+    auto keeper = ADACSH_TRY(keeper::Keeper::open(setup.directory / "keeper", setup.warn));
+    const std::optional<Record> record = ADACSH_TRY(load_record(setup.directory));
+    if (!record || !exists(*record)) {
+      keeper->dismiss();
+      return nullptr;
+    }
+    const DeviceInfo info = ADACSH_TRY(find_device(control, node));
+    auto device = std::make_unique<UblkDevice>(std::move(control), info, std::move(keeper));
     ADACSH_TRY(device->recover(setup));
     return device;
   }
@@ -142,6 +173,13 @@ class UblkDriver final : public Driver {
 const Driver& driver() {
   static const UblkDriver instance;
   return instance;
+}
+
+void abandon(const keeper::Deposit& deposit) {
+  const Result<Control> control = Control::open();
+  if (!control) return;
+  const Result<DeviceInfo> device = find_device(*control, deposit.note);
+  if (device && keeper_note(*device) == deposit.note) std::ignore = control->remove(device->dev_id);
 }
 
 }  // namespace adacsh::block::ublk
