@@ -58,7 +58,7 @@ Result<DeviceInfo> Control::add(std::uint16_t queues, std::uint16_t depth,
                     .max_io_buf_bytes = max_request_bytes,
                     .dev_id = any_device,
                     .flags = recovery_flags,
- .ublksrv_flags = std::random_device()()};
+                    .ublksrv_flags = std::random_device()()};
   ADACSH_TRY(send({"add a device", order(UBLK_CMD_ADD_DEV), any_device, &device, sizeof device}));
   return device;
 }
