@@ -25,7 +25,8 @@ Result<> Disks::add(const exports::Export& volume) {
                         (*disk)->resumed() ? ", which was waiting" : ""));
   // An origin of a new kind may have loaded a library.
   for (const Result<>& safeguard : {block::lock_program(), block::check_io_flusher()}) {
-    if (!safeguard) options_->warn(safeguard.error().text);
+    if (!safeguard && warned_.insert(safeguard.error().text).second)
+      options_->warn(safeguard.error().text);
   }
   const MutexLock lock(mutex_);
   disks_.emplace(volume.description().serial, std::move(*disk));

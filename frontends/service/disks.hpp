@@ -3,6 +3,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 
 #include "adacsh/base/mutex.hpp"
@@ -40,6 +41,7 @@ class Disks {
   const exports::Table& table_;
   std::optional<block::DiskOptions> options_;
   exports::LineSink announce_;
+  std::set<std::string> warned_;
   mutable Mutex mutex_;
   /// By the serials of the exports.
   std::map<std::uint64_t, std::unique_ptr<block::Disk>> disks_ ADACSH_GUARDED_BY(mutex_);
