@@ -9,7 +9,7 @@ server='' writer=''
 fail() {
   echo "FAILED: $*"
   tail -n 20 /tmp/*.log || true
-  dmesg | tail -n 20
+  dmesg --level=emerg,alert,crit,err,warn | tail -n 40
   exit 1
 } >&2
 trap 'fail "line $LINENO: $BASH_COMMAND"' ERR
