@@ -99,7 +99,7 @@ UniqueFd watch_end_signals() {
 int keep_at(const char* socket, const GiveUp& give_up) {
   // The server waits for the parent, and so is left with no child.
   if (const pid_t child = ::fork(); child != 0) return child > 0 ? 0 : 1;
-  ::prctl(PR_SET_NAME, program_name.data());
+  ::prctl(PR_SET_NAME, std::string(program_name).c_str());
   std::ofstream("/proc/self/oom_score_adj") << -1000;
 
   auto listener = opr::UnixListener::open(socket);
