@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/shortage.hpp"
+#include "adacsh/base/text.hpp"
 #include "frontends/exports/block/locked_memory.hpp"
 #include "frontends/exports/block/users.hpp"
 
@@ -61,6 +62,16 @@ void Disks::remove_disk(block::Disk& disk) const {
 bool Disks::empty() const {
   const MutexLock lock(mutex_);
   return disks_.empty();
+}
+
+Result<> Disks::check_not_on_disks(const std::string& origin) const {
+  for (const auto& volume : table_.all()) {
+    const std::optional<block::Record> record = record_of(*volume);
+    if (!record || !block::holds(record->node, origin)) continue;
+    return fail(ELOOP, fmt::format("{} lies on this server's own volume {}; use another server",
+                                   printable(origin), record->name));
+  }
+  return {};
 }
 
 std::optional<std::string> Disks::use(const exports::Export& volume) const {

@@ -29,6 +29,8 @@ class Disks {
   void close(Keep keep);
 
   bool empty() const;
+  /// Refuses an origin on one of these devices, since the next server would wait for itself.
+  Result<> check_not_on_disks(const std::string& origin) const;
   /// "/dev/adacsh/pg is mounted on /srv", if the volume has a device and something uses it.
   std::optional<std::string> use(const exports::Export& volume) const;
   /// Sees less than `use`, but is quick and does not touch the device.

@@ -27,6 +27,7 @@ Result<> ServedVolumes::open_disks(block::DiskOptions options, exports::LineSink
 Result<exports::Description> ServedVolumes::add(const VolumeSpec& spec) {
   const MutexLock lock(changing_);
   if (refusing_) return fail(ESHUTDOWN, "the session is ending");
+  ADACSH_TRY(disks_.check_not_on_disks(spec.origin));
   const Stack::Handle volume = ADACSH_TRY(stack_.add_volume(spec));
   auto added = catch_shortage([&] { return table_.add(volume, block_bytes_); });
   if (!added) stack_.undo_add(*volume);

@@ -1,6 +1,8 @@
 #include "frontends/exports/block/users.hpp"
 
 #include <fcntl.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
 
 #include <algorithm>
 #include <cerrno>
@@ -53,15 +55,21 @@ std::optional<std::string> process_with_open(const std::string& node) {
   return std::nullopt;
 }
 
-}  // namespace
-
-std::optional<std::string> mount_point_of(const std::string& node) {
+/// Of the disk and its partitions, as "259:0".
+std::vector<std::string> device_numbers(const std::string& node) {
   const std::string disk = "/sys/block/" + node;
   std::vector<std::string> numbers{first_line_of(disk + "/dev")};
   for (const std::string& entry : names_in(disk)) {
     if (entry.starts_with(node))
       numbers.push_back(first_line_of(fmt::format("{}/{}/dev", disk, entry)));
   }
+  return numbers;
+}
+
+}  // namespace
+
+std::optional<std::string> mount_point_of(const std::string& node) {
+  const std::vector<std::string> numbers = device_numbers(node);
   const std::string mounts = read_kernel_file("/proc/self/mountinfo");
   for (const auto part : std::views::split(mounts, '\n')) {
     const std::string_view line(part.begin(), part.end());
@@ -70,6 +78,14 @@ std::optional<std::string> mount_point_of(const std::string& node) {
     }
   }
   return std::nullopt;
+}
+
+bool holds(const std::string& node, const std::string& path) {
+  struct stat status{};
+  if (::stat(path.c_str(), &status) != 0) return false;
+  const dev_t device = S_ISBLK(status.st_mode) ? status.st_rdev : status.st_dev;
+  return std::ranges::count(device_numbers(node),
+                            fmt::format("{}:{}", major(device), minor(device))) > 0;
 }
 
 std::optional<std::string> use_of(const std::string& node) {

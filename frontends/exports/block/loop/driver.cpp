@@ -9,6 +9,7 @@
 
 #include "adacsh/base/shortage.hpp"
 #include "adacsh/base/try.hpp"
+#include "frontends/exports/block/kernel_module.hpp"
 #include "frontends/exports/block/loop/attachment.hpp"
 #include "frontends/exports/block/loop/connection.hpp"
 #include "frontends/exports/block/loop/file_server.hpp"
@@ -76,7 +77,7 @@ class LoopDriver final : public Driver {
   Result<> check_available() const override {
     for (const std::string_view module : {"fuse", "loop"}) {
       const char* const path = module == "fuse" ? "/dev/fuse" : "/dev/loop-control";
-      if (UniqueFd(::open(path, O_RDWR | O_CLOEXEC))) continue;
+      if (open_control_node(path, std::string(module))) continue;
       const int code = errno;
       return fail(code, fmt::format("loop needs {}: {}; run as root, after modprobe {}", path,
                                     std::generic_category().message(code), module));

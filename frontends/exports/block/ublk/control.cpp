@@ -1,6 +1,5 @@
 #include "frontends/exports/block/ublk/control.hpp"
 
-#include <fcntl.h>
 #include <sys/ioctl.h>
 
 #include <algorithm>
@@ -12,6 +11,7 @@
 
 #include "adacsh/base/try.hpp"
 #include "adacsh/base/units.hpp"
+#include "frontends/exports/block/kernel_module.hpp"
 #include "frontends/exports/block/ublk/ring.hpp"
 
 namespace adacsh::block::ublk {
@@ -35,9 +35,9 @@ std::uint8_t shift_of(std::uint32_t bytes) {
 }  // namespace
 
 Result<Control> Control::open() {
-  UniqueFd fd(::open("/dev/ublk-control", O_RDWR | O_CLOEXEC));
+  UniqueFd fd = open_control_node("/dev/ublk-control", "ublk_drv");
   if (!fd && errno == ENOENT) {
-    return fail(ENOTSUP, "there is no /dev/ublk-control (try 'modprobe ublk_drv')");
+    return fail(ENOTSUP, "ublk needs the kernel module ublk_drv, and its /dev/ublk-control");
   }
   if (!fd) return fail_system(errno, "ublk needs root, to open /dev/ublk-control");
   Control control(std::move(fd));
