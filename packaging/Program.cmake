@@ -1,7 +1,9 @@
 # The program with its manual, samples, completion and service, and the Debian package of it all.
 
-install(TARGETS adacsh)
-install(FILES adacsh@.service DESTINATION lib/systemd/system)
+install(TARGETS adacsh COMPONENT service)
+install(FILES adacsh@.service DESTINATION lib/systemd/system COMPONENT service)
+install(FILES 10-boot.conf DESTINATION lib/systemd/system/adacsh@.service.d COMPONENT service)
+install(FILES 64-adacsh.rules DESTINATION lib/udev/rules.d COMPONENT service)
 install(FILES completion.bash RENAME adacsh
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/samples DESTINATION ${CMAKE_INSTALL_DATADIR}/adacsh)

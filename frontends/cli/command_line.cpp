@@ -84,6 +84,7 @@ class CommandLine {
   void add(CLI::App& parent, const std::vector<Subcommand>& subcommands) {
     parent.require_subcommand(0, 1);
     for (const Subcommand& subcommand : subcommands) {
+      if (subcommand.summary.empty()) continue;
       CLI::App* parser = parent.add_subcommand(subcommand.name, subcommand.summary);
       parser->footer(example_footer(subcommand.example));
       parser->get_formatter()->column_width(28);

@@ -15,5 +15,10 @@ Subcommand spaces_subcommand();
 Subcommand device_subcommand();
 Subcommand casadm_subcommand();
 Subcommand top_subcommand();
+Subcommand create_subcommand();
+Subcommand status_subcommand();
+Subcommand restart_subcommand();
+Subcommand remove_subcommand();
+Subcommand hook_subcommand();
 
 }  // namespace adacsh::cli

@@ -8,6 +8,7 @@
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "frontends/cli/commands.hpp"
+#include "frontends/cli/service_name.hpp"
 #include "operator/console/protocol.hpp"
 #include "operator/terminal/line_editor.hpp"
 #include "operator/terminal/line_input.hpp"
@@ -132,8 +133,7 @@ Subcommand opr_subcommand() {
       {
           {"COMMAND", "", "Without it, commands come from the terminal or a pipe",
            add_text(options->words), Occurs::any},
-          {"--console", "PATH", "The session's console socket", set_text(options->console),
-           Occurs::once},
+          console_option(options->console),
       },
       [options](opr::Format format) { return operate(*options, format); },
       {opr::all_formats.begin(), opr::all_formats.end()},

@@ -36,36 +36,38 @@ Setter set_block_device(service::ServeOptions& options) {
 
 }  // namespace
 
+std::vector<Option> serve_options(service::ServeOptions& target) {
+  std::vector<Option> options{
+      {"DECK", "", "File of ADARUN cards; - is standard input", set_text(target.session.deck)},
+      {"--volume", "[NAME=]ORIGIN[,ro]",
+       "A file, block device, NBD URI or rbd:POOL/IMAGE; the n-th is file n",
+       add_volume_spec(target.volumes), Occurs::any},
+      {"--read-only", "", "Serve every volume as if it had ,ro", set_flag(target.read_only)},
+      {"--socket", "PATH", "Serve NBD on this Unix socket, to this user alone",
+       set_text(target.socket)},
+      {"--listen", "HOST:PORT", "Serve NBD on this TCP address", set_host_and_port(target.listen)},
+      {"--allow-remote", "", "Listen beyond loopback, although NBD has no authentication",
+       set_flag(target.allow_remote)},
+      {"--mount", "DIR", "Show the volumes as files in this empty directory",
+       set_text(target.mount)},
+      {"--block-device", "[=ublk|loop]", "Make each volume the disk /dev/adacsh/NAME",
+       set_block_device(target)},
+  };
+  add_session_options(options, target.session);
+  return options;
+}
+
 Subcommand serve_subcommand() {
   const auto options = std::make_shared<service::ServeOptions>();
-  Subcommand subcommand{
+  return {
       "serve",
       "Put the cache in front of disks or images, and serve them over NBD or as files",
       "adacsh serve --volume /dev/sdb --ram 4G --socket nbd.sock\n"
       "adacsh serve --volume data=disk.img --ram 1G --mount cached",
-      {
-          {"DECK", "", "File of ADARUN cards; - is standard input",
-           set_text(options->session.deck)},
-          {"--volume", "[NAME=]ORIGIN[,ro]",
-           "A file, block device, NBD URI or rbd:POOL/IMAGE; the n-th is file n",
-           add_volume_spec(options->volumes), Occurs::any},
-          {"--read-only", "", "Serve every volume as if it had ,ro", set_flag(options->read_only)},
-          {"--socket", "PATH", "Serve NBD on this Unix socket, to this user alone",
-           set_text(options->socket)},
-          {"--listen", "HOST:PORT", "Serve NBD on this TCP address",
-           set_host_and_port(options->listen)},
-          {"--allow-remote", "", "Listen beyond loopback, although NBD has no authentication",
-           set_flag(options->allow_remote)},
-          {"--mount", "DIR", "Show the volumes as files in this empty directory",
-           set_text(options->mount)},
-          {"--block-device", "[=ublk|loop]", "Make each volume the disk /dev/adacsh/NAME",
-           set_block_device(*options)},
-      },
+      serve_options(*options),
       [options](opr::Format format) { return service::serve(*options, format); },
       {opr::all_formats.begin(), opr::all_formats.end()},
   };
-  add_session_options(subcommand.options, options->session);
-  return subcommand;
 }
 
 }  // namespace adacsh::cli

@@ -13,7 +13,7 @@ namespace adacsh::cli {
 /// One subcommand of the program. `run` keeps alive whatever the options write to.
 struct Subcommand {
   std::string name;
-  std::string summary;
+  std::string summary;  ///< Empty for one with `run_unparsed` that help leaves out.
   std::string example;  ///< Whole command lines.
   std::vector<Option> options;
   /// An error goes to standard error, under JSON to standard output too, and the status is 1.

@@ -16,6 +16,7 @@
 #include "adacsh/stack/open_origin.hpp"
 #include "frontends/cli/casadm/actions.hpp"
 #include "frontends/cli/option.hpp"
+#include "frontends/cli/service_name.hpp"
 #include "operator/console/protocol.hpp"
 #include "operator/console/unix_socket.hpp"
 #include "operator/terminal/standard_streams.hpp"
@@ -39,7 +40,8 @@ std::optional<std::uint64_t> id_of_directory(const fs::path& directory) {
   return *id;
 }
 
-Instance at_console(const fs::path& given) {
+Instance at_console(const std::string& path_or_name) {
+  const fs::path given = cli::resolve_console(path_or_name);
   const auto id = id_of_directory(given.parent_path());
   return {given.filename() == console_name ? id.value_or(1) : 1, given};
 }

@@ -9,6 +9,7 @@
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "frontends/cli/commands.hpp"
+#include "frontends/cli/service_name.hpp"
 #include "frontends/cli/top/frame.hpp"
 #include "frontends/cli/top/screen.hpp"
 #include "frontends/service/end_signals.hpp"
@@ -71,8 +72,7 @@ Subcommand top_subcommand() {
       "Watch a running session: hit ratios, rates, latency, spaces, files and dirty data",
       "adacsh top --console db.sock\nadacsh top --console db.sock --count 60 >minute.txt",
       {
-          {"--console", "PATH", "The session's console socket", set_text(options->console),
-           Occurs::once},
+          console_option(options->console),
           {"--interval", "SECONDS", "Between two views (default: 1)",
            set_number(options->interval_seconds, 1, 3600)},
           {"--count", "N", "Print this many views as plain text (default without a terminal: 1)",

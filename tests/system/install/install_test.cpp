@@ -41,8 +41,9 @@ void check_contents(const TempDir& directory) {
   CHECK_HAS(serving, "WRITE_ZEROES");
   CHECK_HAS(serving, "adacsh(1)");
   CHECK(shell(directory, R"(
-      cat root/usr/lib/systemd/system/adacsh@.service root/usr/share/adacsh/with-mount.conf |
-        sed "s|^ExecStart=|&$PWD/root/usr/bin/|" >a@.service
+      cat root/usr/lib/systemd/system/adacsh@.service{,.d/*} root/usr/share/adacsh/with-mount.conf |
+        sed -E "s|^Exec[A-Za-z]+=-?|&$PWD/root/usr/bin/|" >a@.service
+      test -f root/usr/lib/udev/rules.d/64-adacsh.rules
       systemd-analyze verify --man=no --recursive-errors=no ./a@test.service 2>&1)")
             .empty());
 }
