@@ -3,11 +3,12 @@
 #include <cerrno>
 
 #include "adacsh/base/wait_hook.hpp"
+#include "adacsh/device/sparse.hpp"
 
 namespace adacsh {
 namespace {
 
-class WatchedOrigin final : public Origin {
+class WatchedOrigin final : public Origin, public Sparse {
  public:
   WatchedOrigin(std::shared_ptr<Origin> origin, std::shared_ptr<OriginHealth> health)
       : origin_(std::move(origin)), health_(std::move(health)) {}
@@ -23,6 +24,9 @@ class WatchedOrigin final : public Origin {
   Result<OriginState> inspect() override { return awaited().inspect(); }
   Result<> store_mark(const Mark& mark) override { return awaited().store_mark(mark); }
   Result<> flush_mark() override { return awaited().flush_mark(); }
+  ByteExtent extent_at(ByteOffset offset, std::uint64_t max_bytes) override {
+    return extent_of(awaited(), offset, max_bytes);
+  }
 
   Result<> read(ByteOffset offset, std::span<std::byte> into) override {
     return health_->note_request(Kind::read, awaited().read(offset, into));

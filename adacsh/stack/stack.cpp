@@ -108,8 +108,8 @@ Result<std::string> Stack::stop_engine(const std::stop_token& halt) {
   return line;
 }
 
-void Stack::keep_warm() {
-  if (host_.kept_space) warm_restart().suspend();
+void Stack::keep_warm(bool handing_over) {
+  if (host_.kept_space) warm_restart().suspend(handing_over);
 }
 
 WarmRestart Stack::warm_restart() const { return {host_, settings(), *session_, volumes()}; }

@@ -55,8 +55,9 @@ class Stack {
   /// failed before. The result is empty without a cache device.
   Result<std::string> close(const std::stop_token& halt = {});
   /// Leaves the RAM tier's blocks in `StackHost::kept_space`, if there is one. Call it last, after
-  /// a successful `close` or if no request was ever made.
-  void keep_warm();
+  /// a successful `close` or if no request was ever made. Those of a remote origin are kept only if
+  /// the next server is about to start, since changes to such an origin may not show.
+  void keep_warm(bool handing_over = false);
   /// Without `close`, the cache device keeps its dirty data.
   ~Stack();
 

@@ -2,11 +2,14 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <ctime>
 #include <map>
 
 #include <fmt/core.h>
 
+#include "adacsh/base/kernel_file.hpp"
 #include "adacsh/base/try.hpp"
+#include "adacsh/device/remote_address.hpp"
 #include "adacsh/session/control.hpp"
 #include "adacsh/stack/warm/manifest.hpp"
 
@@ -14,6 +17,16 @@ namespace adacsh {
 namespace {
 
 using warm::Fingerprint, warm::Manifest;
+
+/// The kept state of a remote origin ends with this mark, and the time until which it holds.
+constexpr std::string_view expiry_mark = "\nuntil ";
+constexpr std::uint64_t max_handover_seconds = 60;
+
+std::uint64_t seconds_since_boot() {
+  timespec now{};
+  ::clock_gettime(CLOCK_BOOTTIME, &now);
+  return static_cast<std::uint64_t>(now.tv_sec);
+}
 
 Manifest geometry_of(const Settings& settings, const std::vector<std::unique_ptr<Area>>& areas) {
   Manifest manifest{settings.volume_geometry.block_bytes, settings.ram.tuning.data_unit_bytes,
@@ -39,8 +52,15 @@ Result<FileNumber> former_file(const Manifest& manifest, const Result<Fingerprin
   if (!now) return fail(ENOTSUP, "changes to its origin cannot be seen: " + now.error().text);
   const auto kept = std::ranges::find(manifest.volumes, now->identity, &Manifest::Volume::identity);
   if (kept == manifest.volumes.end())
-    return fail(ENOENT, "its origin was not served at the last stop");
-  if (kept->state != now->state) return fail(ESTALE, "its origin may have changed since the stop");
+    return fail(ENOENT, now->identity.starts_with("remote ")
+                            ? "its origin is remote, and was not handed over"
+                            : "its origin was not served at the last stop");
+  const std::size_t mark = kept->state.find(expiry_mark);
+  const bool expired = mark != std::string::npos &&
+                       kernel_number(kept->state.substr(mark + expiry_mark.size())).value_or(0) <
+                           seconds_since_boot();
+  if (expired || kept->state.substr(0, mark) != now->state)
+    return fail(ESTALE, "its origin may have changed since the stop");
   return kept->file;
 }
 
@@ -85,12 +105,16 @@ Result<> WarmRestart::try_resume() {
   return {};
 }
 
-void WarmRestart::suspend() {
+void WarmRestart::suspend(bool handing_over) {
   Handover handover = SessionControl::hand_over(session);
   Manifest manifest = geometry_of(settings, handover.areas);
   manifest.blocks = std::move(handover.blocks);
   for (const auto& volume : volumes) {
-    const Result<Fingerprint> now = warm::fingerprint_of(*volume->origin_);
+    const bool remote = is_remote_address(volume->origin_->location());
+    if (remote && (!handing_over || volume->taken().stop_requested())) continue;
+    Result<Fingerprint> now = warm::fingerprint_of(*volume->origin_);
+    if (now && remote)
+      now->state += fmt::format("{}{}", expiry_mark, seconds_since_boot() + max_handover_seconds);
     // The path may name another file by now.
     if (now && volume->fingerprint_ && now->identity == volume->fingerprint_->identity) {
       manifest.volumes.push_back({volume->cached().file(), now->identity, now->state});

@@ -20,7 +20,7 @@ struct WarmRestart {
   /// Call it before the first request.
   void resume();
   /// Call it after the origins' last write, and only if every flush has succeeded.
-  void suspend();
+  void suspend(bool handing_over);
 
  private:
   Result<> try_resume();

@@ -5,8 +5,25 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/shortage.hpp"
+#include "adacsh/device/sparse.hpp"
 
 namespace adacsh::exports {
+namespace {
+
+void list_extents(Device& device, const Operation& map) {
+  ExtentList& list = *reinterpret_cast<ExtentList*>(map.data);
+  for (std::uint64_t done = 0; done < map.bytes;) {
+    const ByteExtent extent = extent_of(device, map.offset + done, map.bytes - done);
+    if (list.count == 0 || (list.entries[list.count - 1].hole != 0) != extent.hole) {
+      if (list.count == std::min<std::size_t>(list.wanted, list.entries.size())) return;
+      list.entries[list.count++] = {.hole = extent.hole};
+    }
+    list.entries[list.count - 1].bytes += static_cast<std::uint32_t>(extent.bytes);
+    done += extent.bytes;
+  }
+}
+
+}  // namespace
 
 Export::Lease::Lease(const Lease& other) : owner_(other.owner_) {
   const MutexLock lock(owner_->mutex_);
@@ -71,6 +88,10 @@ Result<> Export::run(const Operation& operation) {
       return volume_->prefetch(offset, bytes);
     case Operation::Kind::flush:
       return volume_->flush();
+    case Operation::Kind::map:
+      // The RAM tier holds no only copy, so the tiers beneath it know the holes.
+      list_extents(handle_->lower() ? *handle_->lower() : *volume_, operation);
+      return {};
   }
   std::unreachable();
 }

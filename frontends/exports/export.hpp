@@ -42,6 +42,9 @@ class Export : public std::enable_shared_from_this<Export> {
     /// Tells the holder to finish its requests and give up the lease.
     std::stop_token closing() const { return owner_->closing_.get_token(); }
 
+    /// Whether the volume is closing for another server, to which clients can send what is left.
+    bool has_successor() const { return owner_->has_successor_; }
+
     /// As `Volume::read_cached`.
     std::size_t read_cached(Access access, ByteOffset offset, std::span<std::byte> into) const {
       if (owner_->taken_.stop_requested()) return 0;
@@ -82,6 +85,7 @@ class Export : public std::enable_shared_from_this<Export> {
     return leases_ > 0 || open_handle_.use_count() > 1;
   }
 
+  void announce_successor() { has_successor_ = true; }
   /// Ends the clients and waits for their requests. Call it once.
   void close();
 
@@ -98,6 +102,7 @@ class Export : public std::enable_shared_from_this<Export> {
   std::atomic<std::chrono::system_clock::time_point> modified_ = std::chrono::system_clock::now();
   const std::shared_ptr<const void> open_handle_ = std::make_shared<char>();
   std::stop_source closing_;
+  std::atomic<bool> has_successor_ = false;
   Mutex mutex_;
   std::condition_variable unused_;
   std::size_t leases_ ADACSH_GUARDED_BY(mutex_) = 0;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 
@@ -10,19 +11,29 @@
 
 namespace adacsh::exports {
 
+/// The answer to a map: the first extents of its range, with data and holes in turn.
+struct ExtentList {
+  struct Entry {
+    std::uint32_t bytes = 0, hole = 0;
+  };
+  std::uint32_t wanted = 0;  ///< How many entries the client takes at most.
+  std::uint32_t count = 0;
+  std::array<Entry, 511> entries{};
+};
+
 /// What a client asks of a volume.
 struct Operation {
-  enum class Kind : std::uint8_t { read, write, zero, punch, trim, prefetch, flush };
+  enum class Kind : std::uint8_t { read, write, zero, punch, trim, prefetch, flush, map };
 
   Kind kind{};
   ByteOffset offset{};
   std::uint64_t bytes = 0;
-  std::byte* data = nullptr;  ///< The buffer of a read or write.
+  std::byte* data = nullptr;  ///< The buffer of a read or write, or the `ExtentList` of a map.
   Access access = Access::random;
   bool then_flush = false;
 
   bool changes() const {
-    return kind != Kind::read && kind != Kind::prefetch && kind != Kind::flush;
+    return kind != Kind::read && kind != Kind::prefetch && kind != Kind::flush && kind != Kind::map;
   }
 };
 

@@ -95,7 +95,7 @@ class Service {
   void keep_warm() {
     endpoints_.reset();
     volumes_->disks().close(Disks::Keep::resumed);
-    if (!unflushed_) stack_->keep_warm();
+    if (!unflushed_) stack_->keep_warm(supervisor_.handing_over());
   }
 
   /// What HANDOVER=EXEC has asked for.
@@ -115,6 +115,11 @@ class Service {
       report_readiness();
       supervisor_.wait_for_end();
       skip_on_shortage([&] { notify(successor() ? "RELOADING=1" : "STOPPING=1"); });
+    }
+    if (supervisor_.handing_over()) {
+      skip_on_shortage([&] {
+        for (const auto& volume : volumes_->table().all()) volume->announce_successor();
+      });
     }
     endpoints_.reset();
     volumes_->refuse_changes();

@@ -37,6 +37,25 @@ std::vector<DirtyRun> DirtyBlocks::runs_in(std::span<const Key> lines,
   return runs;
 }
 
+DirtyBlocks::Alike DirtyBlocks::alike_from(VolumeIndex volume, std::uint64_t first,
+                                           std::uint64_t end) const {
+  const MutexLock lock(table_.mutex_);
+  const LineMap& map = *table_.map_;
+  const auto in_states = [&](std::uint64_t block) {
+    const Slot slot = map.find(map.key_for(volume, block));
+    return slot != no_slot && states_.contains(map.state(map.block_in(slot, block)));
+  };
+  Alike alike{first, in_states(first)};
+  for (std::uint64_t steps = 0;
+       steps < blocks_per_turn && alike.end < end && in_states(alike.end) == alike.in_states;
+       ++steps) {
+    const bool skips = !map.region_may_hold_lines(map.key_for(volume, alike.end));
+    const std::uint64_t step = skips ? LineMap::region_lines * map.line_blocks() : 1;
+    alike.end = std::min(round_up(alike.end + 1, step), end);
+  }
+  return alike;
+}
+
 std::size_t DirtyBlocks::lines_from(const DirtyRun& run, std::span<const Key> lines) const {
   const MutexLock lock(table_.mutex_);
   return lines.end() - std::ranges::lower_bound(lines, table_.map_->key_for(run.volume, run.first));

@@ -32,6 +32,12 @@ class DirtyBlocks {
 
   /// The blocks of `lines`, which are of one volume and in order, as runs of up to `longest_run`.
   std::vector<DirtyRun> runs_in(std::span<const Key> lines, std::uint64_t longest_run) const;
+  struct Alike {
+    std::uint64_t end = 0;
+    bool in_states = false;
+  };
+  /// Some blocks from `first` on, and before `end`, of which all or none are in the states.
+  Alike alike_from(VolumeIndex volume, std::uint64_t first, std::uint64_t end) const;
   /// How many of `lines` lie at or after the run's start.
   std::size_t lines_from(const DirtyRun& run, std::span<const Key> lines) const;
 

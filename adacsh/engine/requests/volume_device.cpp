@@ -4,6 +4,7 @@
 
 #include "adacsh/base/try.hpp"
 #include "adacsh/engine/cleaning/drain.hpp"
+#include "adacsh/engine/lines/dirty_blocks.hpp"
 #include "adacsh/engine/requests/paths.hpp"
 
 namespace adacsh::engine {
@@ -85,6 +86,23 @@ Result<> VolumeDevice::do_trim(ByteOffset offset, std::uint64_t bytes) {
       *backing_, blocks_at(offset, bytes),
       [&](CachedVolume& volume) { return serve_clear(volume, offset, bytes, std::nullopt); },
       [&] { return backing_->write_for_client([&] { return origin_.trim(offset, bytes); }); });
+}
+
+ByteExtent VolumeDevice::extent_at(ByteOffset offset, std::uint64_t max_bytes) {
+  const std::uint64_t first = number(offset) / block_bytes;
+  const RangeLocks::Lock lock(backing_->locks(), first, first);
+  if (backing_->closed()) return {max_bytes};
+  const ByteExtent below = extent_of(origin_, offset, max_bytes);
+  CachedVolume* const volume = backing_->cached();
+  if (!below.hole || volume == nullptr) return below;
+  const DirtyBlocks blocks(volume->cache().lines(),
+                           {BlockState::dirty, BlockState::damaged, BlockState::written,
+                            BlockState::retiring, BlockState::writing, BlockState::superseded});
+  const auto [end, dirty] =
+      blocks.alike_from(volume->index(), first, blocks_for(number(offset) + below.bytes));
+  const std::uint64_t bytes = std::min(end * block_bytes - number(offset), below.bytes);
+  // Write-back may have filled the hole before the blocks were looked at.
+  return dirty ? ByteExtent{bytes} : extent_of(origin_, offset, bytes);
 }
 
 Result<> VolumeDevice::do_flush() {

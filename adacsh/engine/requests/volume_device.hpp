@@ -3,13 +3,14 @@
 #include <atomic>
 
 #include "adacsh/device/checked_device.hpp"
+#include "adacsh/device/sparse.hpp"
 #include "adacsh/engine/cache/backing.hpp"
 
 namespace adacsh::engine {
 
 /// Where a volume's requests enter the engine. It locks their blocks, and sends them through the
 /// cache that the volume has at that moment, or else to the origin.
-class VolumeDevice final : public CheckedDevice {
+class VolumeDevice final : public CheckedDevice, public Sparse {
  public:
   explicit VolumeDevice(std::shared_ptr<Backing> backing)
       : backing_(std::move(backing)), origin_(backing_->origin()) {}
@@ -21,6 +22,7 @@ class VolumeDevice final : public CheckedDevice {
   std::uint64_t size_bytes() const override { return backing_->size_bytes(); }
   std::uint32_t sector_bytes() const override { return origin_.sector_bytes(); }
   bool read_only() const override { return origin_.read_only(); }
+  ByteExtent extent_at(ByteOffset offset, std::uint64_t max_bytes) override;
 
  private:
   Result<> do_read(ByteOffset offset, std::span<std::byte> into) override;

@@ -11,6 +11,8 @@
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/base/unique_fd.hpp"
+#include "adacsh/base/units.hpp"
+#include "adacsh/device/sparse.hpp"
 #include "adacsh/origins/local/identity.hpp"
 #include "adacsh/origins/local/local_origin.hpp"
 #include "adacsh/origins/local/origin_record.hpp"
@@ -43,7 +45,7 @@ std::filesystem::path without_dots(const std::filesystem::path& path) {
 /// a short lease, within which that time may move; a flush with no write beside it records the time
 /// exactly. An extended attribute reaches the disk together with the time, so a lease needs no
 /// flush; a lease in a side file does, and is therefore longer.
-class FileOrigin final : public DeviceOrigin {
+class FileOrigin final : public DeviceOrigin, public Sparse {
  public:
   FileOrigin(std::shared_ptr<Device> device, std::string location,
              const std::filesystem::path& real, UniqueFd fd)
@@ -51,6 +53,19 @@ class FileOrigin final : public DeviceOrigin {
         fd_(std::move(fd)),
         instance_(file_identity(real)),
         side_file_(side_file_of(real)) {}
+
+  ByteExtent extent_at(ByteOffset offset, std::uint64_t max_bytes) override {
+    // Holes count in whole blocks, so that no extent divides a sector.
+    constexpr std::uint64_t unit = 4096;
+    const std::uint64_t start = number(offset), end = start + max_bytes;
+    const off_t data = ::lseek(fd_.get(), static_cast<off_t>(start), SEEK_DATA);
+    if (data < 0) return {max_bytes, errno == ENXIO};
+    const std::uint64_t hole_end = round_down(static_cast<std::uint64_t>(data), unit);
+    if (hole_end > start) return {std::min(hole_end, end) - start, true};
+    const off_t hole = ::lseek(fd_.get(), data, SEEK_HOLE);
+    if (hole <= data) return {max_bytes};
+    return {std::min(round_up(static_cast<std::uint64_t>(hole), unit), end) - start};
+  }
 
   Result<OriginState> inspect() override {
     const MutexLock lock(mutex_);

@@ -23,6 +23,10 @@ Result<std::shared_ptr<Origin>> local_origin(std::shared_ptr<Device> device,
 std::shared_ptr<Origin> sampled_origin(std::shared_ptr<Device> device, std::string identity,
                                        std::string location, bool resends_writes = false);
 
+/// Hashes the size and the first and last MiB, where file systems and partition tables keep their
+/// headers.
+Result<std::uint64_t> hash_ends(Device& device);
+
 /// Whether the file or block device has been the origin of a cache.
 bool has_origin_mark(const std::filesystem::path& path);
 

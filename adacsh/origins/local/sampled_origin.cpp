@@ -44,7 +44,7 @@ class SampledOrigin final : public DeviceOrigin {
     if (record_.writing_until == 0) {
       // Writes that wait in the page cache have not been counted yet.
       if (record_.instance.contains('=')) ADACSH_TRY(flush());
-      const std::uint64_t fingerprint = ADACSH_TRY(sample());
+      const std::uint64_t fingerprint = ADACSH_TRY(hash_ends(*this));
       if (fingerprint != record_.fingerprint || counted_other_writes())
         record_.change_to(fingerprint, size_bytes());
     }
@@ -55,7 +55,7 @@ class SampledOrigin final : public DeviceOrigin {
     record_.mark = mark;
     record_.writing_until = mark.in_use ? UINT64_MAX : 0;
     record_.instance = writes();
-    if (!mark.in_use) record_.fingerprint = ADACSH_TRY(sample());
+    if (!mark.in_use) record_.fingerprint = ADACSH_TRY(hash_ends(*this));
     ADACSH_TRY(make_directories(file_.parent_path()));
     return writer_.save(file_, record_);
   }
@@ -69,17 +69,6 @@ class SampledOrigin final : public DeviceOrigin {
     const std::string now = writes();
     return now != record_.instance &&
            record_.instance.starts_with(now.substr(0, now.find('=') + 1));
-  }
-
-  /// Hashes the first and last MiB, where file systems and partition tables keep their headers.
-  Result<std::uint64_t> sample() {
-    const AlignedBuffer buffer(std::min(size_bytes(), mib));
-    std::uint64_t hash = size_bytes();
-    for (const std::uint64_t offset : {std::uint64_t{0}, size_bytes() - buffer.bytes().size()}) {
-      ADACSH_TRY(read(ByteOffset{offset}, buffer.bytes()));
-      hash = hash_bytes(buffer.bytes(), hash);
-    }
-    return hash;
   }
 
   const bool resends_writes_;
@@ -109,6 +98,17 @@ std::shared_ptr<Origin> sampled_origin(std::shared_ptr<Device> device, std::stri
                                        std::string location, bool resends_writes) {
   return std::make_shared<local::SampledOrigin>(std::move(device), std::move(identity),
                                                 std::move(location), resends_writes);
+}
+
+Result<std::uint64_t> hash_ends(Device& device) {
+  const std::uint64_t size = device.size_bytes();
+  const AlignedBuffer buffer(std::min(size, mib));
+  std::uint64_t hash = size;
+  for (const std::uint64_t offset : {std::uint64_t{0}, size - buffer.bytes().size()}) {
+    ADACSH_TRY(device.read(ByteOffset{offset}, buffer.bytes()));
+    hash = hash_bytes(buffer.bytes(), hash);
+  }
+  return hash;
 }
 
 std::filesystem::path state_directory() {

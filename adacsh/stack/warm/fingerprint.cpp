@@ -16,6 +16,8 @@
 
 #include "adacsh/base/kernel_file.hpp"
 #include "adacsh/base/try.hpp"
+#include "adacsh/device/remote_address.hpp"
+#include "adacsh/origins/local/local_origin.hpp"
 
 namespace adacsh::warm {
 namespace {
@@ -85,8 +87,11 @@ Result<Fingerprint> path_fingerprint(const std::string& path) {
 
 // The mark counts too, because a write-back cache changes a volume without writing its origin.
 Result<Fingerprint> fingerprint_of(Origin& origin) {
-  Fingerprint print = ADACSH_TRY(path_fingerprint(origin.location()));
-  const Mark mark = ADACSH_TRY(origin.inspect()).mark;
+  const bool remote = is_remote_address(origin.location());
+  Fingerprint print = ADACSH_TRY(remote ? Fingerprint{} : path_fingerprint(origin.location()));
+  const OriginState state = ADACSH_TRY(origin.inspect());
+  const Mark& mark = state.mark;
+  if (remote) print = {"remote " + state.identity, std::to_string(ADACSH_TRY(hash_ends(origin)))};
   // Such a mark stays the same whether the volume is read with its dirty data or without.
   if (origin.read_only() && may_be_dirty(mark.holding)) {
     return fail(ENOTSUP, "it is read-only, and a cache device may hold dirty data for it");

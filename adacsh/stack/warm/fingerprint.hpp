@@ -6,7 +6,8 @@
 
 namespace adacsh::warm {
 
-/// What this boot's kernel knows of a file or block device.
+/// What this boot's kernel knows of a file or block device. The state of a remote origin is only
+/// a hash of its ends.
 struct Fingerprint {
   std::string identity;  ///< The same under any name.
   std::string state;     ///< Changes with any write made on this machine.

@@ -19,7 +19,7 @@ namespace adacsh::nbd {
 /// A call that returns false or nothing has found that the client is gone or its time is up.
 class ClientSocket {
  public:
-  static constexpr std::size_t max_claim_bytes = 256 * kib + reply_header_bytes;
+  static constexpr std::size_t max_claim_bytes = 256 * kib + max_reply_header_bytes;
 
   /// The time for the handshake starts now. `batch` must have `max_claim_bytes`.
   ClientSocket(UniqueFd socket, Wakeup wakeup, PooledBuffer batch, const Limits& limits,

@@ -19,7 +19,8 @@ Result<> serve_connection(UniqueFd socket, const exports::Table& table, const Li
                       *handshake_budget);
   const std::stop_callback on_stop(stop, [&] { client.stop(); });
 
-  const std::optional<exports::Export::Lease> volume = negotiate(client, table);
+  Extensions extensions;
+  const std::optional<exports::Export::Lease> volume = negotiate(client, table, extensions);
   if (!volume) {
     client.finish();
     return {};
@@ -28,7 +29,7 @@ Result<> serve_connection(UniqueFd socket, const exports::Table& table, const Li
   volume_budget = budgets.of(volume->description().serial);
   client.end_handshake(*volume_budget);
   const std::stop_callback on_closing(volume->closing(), [&] { client.stop(); });
-  const bool kept_to_protocol = transmit(client, *volume, table.workers());
+  const bool kept_to_protocol = transmit(client, *volume, extensions, table.workers());
   if (client.stalled()) {
     return fail(ETIMEDOUT, fmt::format("it stalled on volume {} with memory that others waited for",
                                        volume->description().name));

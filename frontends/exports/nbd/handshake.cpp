@@ -3,6 +3,8 @@
 #include <string_view>
 #include <vector>
 
+#include "frontends/exports/block/shape.hpp"
+
 namespace adacsh::nbd {
 namespace {
 
@@ -17,6 +19,22 @@ std::string_view text_of(std::span<const std::byte> bytes) {
   return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
 }
 
+std::optional<std::string_view> take_string(std::span<const std::byte>& data) {
+  if (data.size() < 4) return std::nullopt;
+  const std::size_t bytes = take<std::uint32_t>(data);
+  if (bytes > data.size()) return std::nullopt;
+  return text_of(std::exchange(data, data.subspan(bytes)).first(bytes));
+}
+
+/// The origin's sector size, if that is above the 512 bytes that clients assume. Smaller requests
+/// are served all the same.
+std::uint32_t least_request_bytes(const exports::Export& volume) {
+  const Result<block::Shape> shape = block::shape_of(volume);
+  if (!shape || shape->logical_sector_bytes <= 512) return 1;
+  const std::uint32_t bytes = std::min(shape->logical_sector_bytes, 4096U);
+  return volume.description().size_bytes % bytes == 0 ? bytes : 1;
+}
+
 std::uint16_t export_flags_of(const exports::Description& target) {
   using namespace export_flag;
   constexpr std::uint16_t always = has_flags | flush | multi_conn | cache | fua;
@@ -26,11 +44,13 @@ std::uint16_t export_flags_of(const exports::Description& target) {
 /// Each step returns whether the client may send another option.
 class Negotiation {
  public:
-  Negotiation(ClientSocket& client, const exports::Table& table) : client_(client), table_(table) {}
+  Negotiation(ClientSocket& client, const exports::Table& table, Extensions& extensions)
+      : client_(client), table_(table), extensions_(extensions) {}
 
   std::optional<exports::Export::Lease> run() && {
     bool going = greet();
     while (going) going = answer_next_option();
+    extensions_.block_status = chosen_ && chosen_->description().serial == mapped_serial_;
     return std::move(chosen_);
   }
 
@@ -70,6 +90,15 @@ class Negotiation {
       case Option::info:
       case Option::go:
         return too_big ? refuse(OptionReply::too_big, "the option is too long") : describe(data);
+      case Option::structured_replies:
+        if (length != 0) return refuse(OptionReply::invalid, "this option takes no data");
+        extensions_.structured_replies = true;
+        return reply(OptionReply::ack);
+      case Option::set_contexts:
+        mapped_serial_ = 0;
+        [[fallthrough]];
+      case Option::list_contexts:
+        return too_big ? refuse(OptionReply::too_big, "the option is too long") : contexts(data);
     }
     return reply(OptionReply::unsupported);
   }
@@ -100,16 +129,47 @@ class Negotiation {
     return reply(OptionReply::ack);
   }
 
-  /// Every kind of information is sent, because a client must ignore what it did not ask for.
+  /// The data are a counted name, and a count of queries, which are counted strings.
+  bool contexts(std::span<const std::byte> data) {
+    const bool lists = option_ == Option::list_contexts;
+    if (!lists && !extensions_.structured_replies) {
+      return refuse(OptionReply::invalid, "ask for structured replies first");
+    }
+    const std::optional<std::string_view> name = take_string(data);
+    bool sound = name && data.size() >= 4;
+    std::uint32_t queries = sound ? take<std::uint32_t>(data) : 0;
+    bool wanted = lists && queries == 0;
+    for (; sound && queries > 0; --queries) {
+      const std::optional<std::string_view> query = take_string(data);
+      sound = query.has_value();
+      wanted = wanted || query == allocation_context || (lists && query == "base:");
+    }
+    if (!sound || !data.empty()) return refuse_lengths();
+    const std::shared_ptr<exports::Export> found = table_.find(*name);
+    if (!found) return refuse_name();
+    if (wanted && !lists) mapped_serial_ = found->description().serial;
+    const std::uint32_t id = lists ? 0 : allocation_context_id;
+    return (!wanted || reply(OptionReply::context, pack(id), allocation_context)) &&
+           reply(OptionReply::ack);
+  }
+
+  /// The data are a counted name and a counted list of 16-bit requests. Every kind of information
+  /// is sent, because a client must ignore what it did not ask for.
   bool describe(std::span<const std::byte> data) {
-    const std::optional<std::string_view> name = name_in(data);
-    if (!name) return refuse(OptionReply::invalid, "the lengths in the option do not add up");
-    std::optional<exports::Export::Lease> found = lease(*name);
-    if (!found) return refuse(OptionReply::unknown_export, "no volume is served under this name");
+    const std::optional<std::string_view> name = take_string(data);
+    if (!name || data.size() < 2) return refuse_lengths();
+    if (const std::size_t count = take<std::uint16_t>(data); data.size() != 2 * count) {
+      return refuse_lengths();
+    }
+    bool keeps_to_sizes = false;
+    while (!data.empty()) keeps_to_sizes |= take<Info>(data) == Info::block_size;
+    const std::shared_ptr<exports::Export> volume = table_.find(*name);
+    std::optional<exports::Export::Lease> found = volume ? volume->lease() : std::nullopt;
+    if (!found) return refuse_name();
 
     const exports::Description& target = found->description();
-    const auto sizes =
-        pack(Info::block_size, std::uint32_t{1}, target.block_bytes, max_payload_bytes);
+    const std::uint32_t least_bytes = keeps_to_sizes ? least_request_bytes(*volume) : 1;
+    const auto sizes = pack(Info::block_size, least_bytes, target.block_bytes, max_payload_bytes);
     const auto basics = pack(Info::size_and_flags, target.size_bytes, export_flags_of(target));
     if (!reply(OptionReply::info, basics) || !reply(OptionReply::info, sizes) ||
         !reply(OptionReply::info, pack(Info::name), target.name) || !reply(OptionReply::ack)) {
@@ -117,17 +177,6 @@ class Negotiation {
     }
     if (option_ == Option::go) chosen_.emplace(std::move(*found));
     return !chosen_;
-  }
-
-  /// The data are a counted name and a counted list of 16-bit requests.
-  static std::optional<std::string_view> name_in(std::span<const std::byte> data) {
-    if (data.size() < 6) return std::nullopt;
-    const std::size_t name_bytes = take<std::uint32_t>(data);
-    if (name_bytes > data.size() - 2) return std::nullopt;
-    std::span<const std::byte> requests = data.subspan(name_bytes);
-    const std::size_t count = take<std::uint16_t>(requests);
-    if (requests.size() != 2 * count) return std::nullopt;
-    return text_of(data.first(name_bytes));
   }
 
   bool reply(OptionReply type, std::span<const std::byte> fields = {}, std::string_view text = {}) {
@@ -138,8 +187,17 @@ class Negotiation {
 
   bool refuse(OptionReply error, std::string_view why) { return reply(error, {}, why); }
 
+  bool refuse_lengths() {
+    return refuse(OptionReply::invalid, "the lengths in the option do not add up");
+  }
+  bool refuse_name() {
+    return refuse(OptionReply::unknown_export, "no volume is served under this name");
+  }
+
   ClientSocket& client_;
   const exports::Table& table_;
+  Extensions& extensions_;
+  std::uint64_t mapped_serial_ = 0;  ///< Of the export for which block status was chosen.
   std::uint32_t client_flags_ = 0;
   Option option_ = Option::abort;
   std::optional<exports::Export::Lease> chosen_;
@@ -147,8 +205,9 @@ class Negotiation {
 
 }  // namespace
 
-std::optional<exports::Export::Lease> negotiate(ClientSocket& client, const exports::Table& table) {
-  return Negotiation(client, table).run();
+std::optional<exports::Export::Lease> negotiate(ClientSocket& client, const exports::Table& table,
+                                                Extensions& extensions) {
+  return Negotiation(client, table, extensions).run();
 }
 
 }  // namespace adacsh::nbd

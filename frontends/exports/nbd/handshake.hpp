@@ -8,6 +8,7 @@
 namespace adacsh::nbd {
 
 /// Runs the fixed newstyle handshake. None if it ends without the client choosing an export.
-std::optional<exports::Export::Lease> negotiate(ClientSocket& client, const exports::Table& table);
+std::optional<exports::Export::Lease> negotiate(ClientSocket& client, const exports::Table& table,
+                                                Extensions& extensions);
 
 }  // namespace adacsh::nbd

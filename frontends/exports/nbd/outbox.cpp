@@ -19,11 +19,6 @@ iovec part_of(std::span<const std::byte> bytes) {
   return {const_cast<std::byte*>(bytes.data()), bytes.size()};
 }
 
-std::span<const std::byte> header_of(const Message& message) {
-  return message.header ? std::span<const std::byte>(*message.header)
-                        : std::span<const std::byte>();
-}
-
 }  // namespace
 
 Outbox::~Outbox() {
@@ -139,7 +134,7 @@ void Outbox::send_queue() {
     std::size_t count = 0, bytes = 0, skip = front_sent_bytes_;
     for (auto message = queue_.begin(); message != queue_.end() && count < parts.size();
          ++message) {
-      for (const std::span<const std::byte> whole : {header_of(*message), message->body}) {
+      for (const std::span<const std::byte> whole : {message->header.bytes(), message->body}) {
         const std::size_t skipped = std::min(skip, whole.size());
         parts[count++] = part_of(whole.subspan(skipped));
         skip -= skipped;
@@ -149,7 +144,7 @@ void Outbox::send_queue() {
     const std::size_t sent = transmit(std::span(parts).first(count), bytes);
     front_sent_bytes_ += sent;
     while (!queue_.empty()) {
-      const std::size_t size = header_of(queue_.front()).size() + queue_.front().body.size();
+      const std::size_t size = queue_.front().header.bytes().size() + queue_.front().body.size();
       if (front_sent_bytes_ < size) break;
       front_sent_bytes_ -= size;
       drop_front();

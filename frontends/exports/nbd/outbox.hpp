@@ -21,7 +21,7 @@ namespace adacsh::nbd {
 struct Message : boost::intrusive::list_base_hook<> {
   virtual ~Message() = default;
 
-  std::optional<ReplyHeader> header;
+  ReplyHeader header;
   std::optional<PooledBuffer> buffer;
   std::span<const std::byte> body;  ///< In `buffer`, unless the sender has only lent it.
   Budget::Loan loan;  ///< For the buffer, if the connection's own share has no room for it.

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <cstring>
 #include <span>
+#include <string_view>
 
 #include "adacsh/base/address.hpp"
 #include "adacsh/base/units.hpp"
@@ -19,10 +20,13 @@ inline constexpr std::uint64_t option_magic = 0x49484156454f5054;    // IHAVEOPT
 inline constexpr std::uint64_t option_reply_magic = 0x3e889045565a9;
 inline constexpr std::uint32_t request_magic = 0x25609513;
 inline constexpr std::uint32_t reply_magic = 0x67446698;
+inline constexpr std::uint32_t chunk_magic = 0x668e33ef;
 
 inline constexpr std::size_t option_header_bytes = 16;
 inline constexpr std::size_t request_bytes = 28;
 inline constexpr std::size_t reply_header_bytes = 16;
+/// That of a structured reply to a read, with its offset.
+inline constexpr std::size_t max_reply_header_bytes = 28;
 inline constexpr std::uint32_t max_payload_bytes = 32 * mib;
 
 namespace handshake_flag {
@@ -44,15 +48,33 @@ inline constexpr std::uint16_t cache = 1 << 10;
 namespace request_flag {
 inline constexpr std::uint16_t fua = 1 << 0;
 inline constexpr std::uint16_t no_hole = 1 << 1;
+inline constexpr std::uint16_t one_extent = 1 << 3;
 }  // namespace request_flag
 
+inline constexpr std::uint16_t last_chunk_flag = 1 << 0;
+
+/// The one metadata context, this server's number for it, and its flags for a hole of zeroes.
+inline constexpr std::string_view allocation_context = "base:allocation";
+inline constexpr std::uint32_t allocation_context_id = 1;
+inline constexpr std::uint32_t hole_of_zeroes = 3;
+
 // NOLINTBEGIN(performance-enum-size): the widths are those on the wire.
-enum class Option : std::uint32_t { export_name = 1, abort = 2, list = 3, info = 6, go = 7 };
+enum class Option : std::uint32_t {
+  export_name = 1,
+  abort = 2,
+  list = 3,
+  info = 6,
+  go = 7,
+  structured_replies = 8,
+  list_contexts = 9,
+  set_contexts = 10
+};
 
 enum class OptionReply : std::uint32_t {
   ack = 1,
   server = 2,
   info = 3,
+  context = 4,
   unsupported = 0x80000001,
   invalid = 0x80000003,
   unknown_export = 0x80000006,
@@ -68,8 +90,11 @@ enum class RequestType : std::uint16_t {
   flush,
   trim,
   cache,
-  write_zeroes
+  write_zeroes,
+  block_status
 };
+
+enum class Chunk : std::uint16_t { none = 0, data = 1, block_status = 5, error = 0x8001 };
 
 enum class Status : std::uint32_t {
   ok = 0,

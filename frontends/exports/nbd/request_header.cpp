@@ -35,6 +35,9 @@ constexpr std::optional<RequestRule> rule_of(RequestType type) {
                          .changes_bytes = true,
                          .past_the_end = Status::no_space,
                          .flags = request_flag::fua | request_flag::no_hole};
+    case RequestType::block_status:
+      return RequestRule{.kind = OperationKind::map,
+                         .flags = request_flag::fua | request_flag::one_extent};
     default:
       return std::nullopt;
   }
@@ -52,7 +55,32 @@ std::optional<RequestHeader> decode_request(std::span<const std::byte, request_b
                        .bytes = take<std::uint32_t>(rest)};
 }
 
-Status check_request(const RequestHeader& request, const exports::Description& target) {
+ReplyHeader::ReplyHeader(const RequestHeader& request, Extensions extensions, Status status,
+                         std::uint32_t extents) {
+  const auto chunk = [&](Chunk type, std::uint32_t body_bytes, auto... fields) {
+    const auto length = static_cast<std::uint32_t>((sizeof fields + ... + body_bytes));
+    assign(pack(chunk_magic, last_chunk_flag, type, request.cookie, length, fields...));
+  };
+  const bool reads = request.type == RequestType::read;
+  if (!extensions.structured_replies || !(reads || request.type == RequestType::block_status)) {
+    assign(pack(reply_magic, status, request.cookie));
+  } else if (status != Status::ok) {
+    chunk(Chunk::error, 0, status, std::uint16_t{0});
+  } else if (!reads) {
+    chunk(Chunk::block_status, 8 * extents, allocation_context_id);
+  } else if (request.bytes == 0) {
+    chunk(Chunk::none, 0);
+  } else {
+    chunk(Chunk::data, request.bytes, request.offset);
+  }
+}
+
+Status check_request(const RequestHeader& request, const exports::Description& target,
+                     Extensions extensions) {
+  if (request.type == RequestType::block_status &&
+      (!extensions.block_status || request.bytes == 0)) {
+    return Status::invalid;
+  }
   const std::optional<RequestRule> rule = rule_of(request.type);
   if (!rule || (request.flags & ~rule->flags) != 0) return Status::invalid;
   if (rule->changes_bytes && target.read_only) return Status::not_permitted;

@@ -9,26 +9,40 @@ namespace {
 /// A request at the volume, which then becomes its own reply in the outbox.
 class Reply final : public exports::Request, public Message {
  public:
-  Reply(Outbox& outbox, std::uint64_t cookie) : outbox_(outbox), cookie_(cookie) {}
+  Reply(Outbox& outbox, const RequestHeader& request, Extensions extensions)
+      : outbox_(outbox), request_(request), extensions_(extensions) {}
 
-  /// The header is made last, because a simple reply cannot fail after its header.
+  /// The header is made last, because a reply cannot fail after its header.
   void complete(int error) noexcept override {
-    header = reply_header(cookie_, status_of(error));
-    if (error == 0 && operation.kind == exports::Operation::Kind::read) body = buffer->bytes();
+    std::uint32_t extents = 0;
+    if (error == 0 && request_.type == RequestType::read) body = buffer->bytes();
+    if (error == 0 && request_.type == RequestType::block_status) extents = encode_extents();
+    header = ReplyHeader(request_, extensions_, status_of(error), extents);
     outbox_.deliver(std::unique_ptr<Message>(this));
   }
 
  private:
+  std::uint32_t encode_extents() {
+    auto& list = *reinterpret_cast<exports::ExtentList*>(operation.data);
+    const auto entries = std::span(list.entries).first(list.count);
+    for (exports::ExtentList::Entry& entry : entries) {
+      entry = {network_order(entry.bytes), network_order(entry.hole * hole_of_zeroes)};
+    }
+    body = std::as_bytes(entries);
+    return list.count;
+  }
+
   Outbox& outbox_;
-  const std::uint64_t cookie_;
+  const RequestHeader request_;
+  const Extensions extensions_;
 };
 
 /// Each step returns whether the client is still there. No step throws, because requests in flight
 /// refer to the outbox until `ClientSocket::finish` has returned.
 class Transmission final : public exports::Workers::Reader {
  public:
-  Transmission(ClientSocket& client, const exports::Export::Lease& volume)
-      : client_(client), volume_(volume), queue_(volume.workers()) {}
+  Transmission(ClientSocket& client, const exports::Export::Lease& volume, Extensions extensions)
+      : client_(client), volume_(volume), extensions_(extensions), queue_(volume.workers()) {}
 
   std::optional<Arrival> next() noexcept override {
     std::array<std::byte, request_bytes> header{};
@@ -46,20 +60,25 @@ class Transmission final : public exports::Workers::Reader {
 
  private:
   bool handle(const RequestHeader& request) {
-    const Status status =
-        client_.late() ? Status::shutting_down : check_request(request, volume_.description());
+    // A client that reconnects sends again what has had no answer, but takes an error as final.
+    if (client_.late() && volume_.has_successor()) return false;
+    const Status status = client_.late()
+                              ? Status::shutting_down
+                              : check_request(request, volume_.description(), extensions_);
     if (status != Status::ok || (request.bytes == 0 && request.type != RequestType::flush)) {
       return answer_at_once(request, status);
     }
     if (request.type == RequestType::read) return read(request);
-    if (request.type == RequestType::write) return write(request);
+    if (request.type == RequestType::write || request.type == RequestType::block_status) {
+      return pass_on_with_buffer(request);
+    }
     if (!client_.await_room(0)) return false;
     return pass_on(request, operation_of(request));
   }
 
   bool answer_at_once(const RequestHeader& request, Status status) {
     if (request.type == RequestType::write && !client_.skip(request.bytes)) return false;
-    return client_.send(reply_header(request.cookie, status));
+    return client_.send(ReplyHeader(request, extensions_, status).bytes());
   }
 
   /// The next read's look-up then overlaps with this one's copy.
@@ -73,15 +92,16 @@ class Transmission final : public exports::Workers::Reader {
   bool read(const RequestHeader& request) {
     announce_next_read();
     const Access access = streams_.classify(request.offset, request.bytes);
-    const std::size_t reply_bytes = reply_header_bytes + request.bytes;
+    const ReplyHeader header(request, extensions_, Status::ok);
+    const std::size_t reply_bytes = header.bytes().size() + request.bytes;
     if (reply_bytes > ClientSocket::max_claim_bytes) return read_rest(request, access, {});
 
     const std::span<std::byte> reply = client_.claim(reply_bytes);
     if (reply.empty()) return false;
-    const std::span<std::byte> payload = reply.subspan(reply_header_bytes);
+    const std::span<std::byte> payload = reply.last(request.bytes);
     const std::size_t cached = volume_.read_cached(access, request.offset, payload);
     if (cached < request.bytes) return read_rest(request, access, payload.first(cached));
-    std::ranges::copy(reply_header(request.cookie, Status::ok), reply.begin());
+    std::ranges::copy(header.bytes(), reply.begin());
     client_.commit(reply_bytes);
     return true;
   }
@@ -110,28 +130,33 @@ class Transmission final : public exports::Workers::Reader {
     return pass_on(request, rest, std::move(*buffer), std::move(*loan));
   }
 
-  bool write(const RequestHeader& request) {
-    std::optional<Budget::Loan> loan = client_.await_room(request.bytes);
+  /// For a write, whose payload goes into the buffer, and for a block status.
+  bool pass_on_with_buffer(const RequestHeader& request) {
+    const bool writes = request.type == RequestType::write;
+    const std::size_t bytes = writes ? request.bytes : sizeof(exports::ExtentList);
+    std::optional<Budget::Loan> loan = client_.await_room(bytes);
     if (!loan) return false;
-    Result<PooledBuffer> buffer = client_.await_buffer(request.bytes);
+    Result<PooledBuffer> buffer = client_.await_buffer(bytes);
     if (!buffer) {
       loan.reset();
       return answer_at_once(request, Status::no_memory);
     }
-    if (!client_.receive(buffer->bytes())) return false;
+    if (writes && !client_.receive(buffer->bytes())) return false;
 
     exports::Operation operation = operation_of(request);
     operation.data = buffer->bytes().data();
+    const bool only_one = (request.flags & request_flag::one_extent) != 0;
+    if (!writes) new (operation.data) exports::ExtentList{.wanted = only_one ? 1 : UINT32_MAX};
     return pass_on(request, operation, std::move(*buffer), std::move(*loan));
   }
 
   bool pass_on(const RequestHeader& request, const exports::Operation& operation,
                std::optional<PooledBuffer> buffer = {}, Budget::Loan loan = {}) {
-    auto* const reply = new (std::nothrow) Reply(client_.outbox(), request.cookie);
+    auto* const reply = new (std::nothrow) Reply(client_.outbox(), request, extensions_);
     if (reply == nullptr) {
       buffer.reset();  // Sending may wait for the client.
       loan.reset();
-      return client_.send(reply_header(request.cookie, Status::no_memory));
+      return client_.send(ReplyHeader(request, extensions_, Status::no_memory).bytes());
     }
     reply->operation = operation;
     reply->buffer = std::move(buffer);
@@ -143,6 +168,7 @@ class Transmission final : public exports::Workers::Reader {
 
   ClientSocket& client_;
   const exports::Export::Lease& volume_;
+  const Extensions extensions_;
   exports::Workers::Queue queue_;
   exports::Streams streams_;
   Reply* arrived_ = nullptr;  ///< What `next` is to return.
@@ -151,9 +177,9 @@ class Transmission final : public exports::Workers::Reader {
 
 }  // namespace
 
-bool transmit(ClientSocket& client, const exports::Export::Lease& volume,
+bool transmit(ClientSocket& client, const exports::Export::Lease& volume, Extensions extensions,
               exports::Workers& workers) {
-  Transmission transmission(client, volume);
+  Transmission transmission(client, volume, extensions);
   workers.serve(transmission);
   return transmission.kept_to_protocol();
 }

@@ -310,6 +310,25 @@ TEST_CASE("NBD: an end finishes the requests in flight, and refuses later ones")
   CHECK(origin.count(OriginCall::write) == 0);
 }
 
+TEST_CASE("NBD: a handover finishes the requests in flight, and leaves later ones unanswered") {
+  Served served;
+  Origin& origin = served.origin();
+  RawClient client(served), idle(served);
+  origin.hold(OriginCall::read);
+  ask_for_scattered_blocks(client, 8);
+  REQUIRE(soon([&] { return origin.held() == 8; }));
+  const std::jthread ending([&] { served.stop_server(); });
+  CHECK(idle.is_closed());
+  CHECK(soon([&] { return client.run(RequestType::read, 0, 0) == Status::shutting_down; }));
+
+  served.volumes().table().find("disk")->announce_successor();
+  client.ask(RequestType::flush);
+  client.await_taken();
+  origin.release();
+  check_scattered_blocks(client, origin, 8);
+  CHECK(client.is_closed());
+}
+
 TEST_CASE("NBD: clients that stall cannot keep the server from ending") {
   Served served({.limits = {.handshake_time = std::chrono::hours{1},
                             .drain_time = std::chrono::milliseconds{50}}});

@@ -40,6 +40,37 @@ TEST_CASE("NBD: a refused option leaves the handshake usable") {
   CHECK(same(client.read(0, 100), served.origin().bytes(0, 100)));
 }
 
+TEST_CASE("NBD: block status needs structured replies and its context, and errors are chunks") {
+  Served served;
+  RawClient client(served.socket());
+  client.greet();
+  const auto answer_to = [&](Option option, const auto& data) {
+    client.send_option(option, data);
+    return client.option_answer().type;
+  };
+  CHECK(answer_to(Option::set_contexts, nbd::pack(0U, 0U)) == OptionReply::invalid);
+  CHECK(answer_to(Option::structured_replies, Bytes(1)) == OptionReply::invalid);
+  CHECK(answer_to(Option::structured_replies, Bytes()) == OptionReply::ack);
+  CHECK(answer_to(Option::set_contexts, nbd::pack(0U, UINT32_MAX)) == OptionReply::invalid);
+  CHECK(answer_to(Option::set_contexts, nbd::pack(0U, 1U, 9U)) == OptionReply::invalid);
+  CHECK(answer_to(Option::list_contexts, nbd::pack(1U, 'x', 0U)) == OptionReply::unknown_export);
+  CHECK(answer_to(Option::list_contexts, nbd::pack(0U, 0U)) == OptionReply::context);
+  CHECK(client.option_answer().type == OptionReply::ack);
+  CHECK(answer_to(Option::set_contexts, nbd::pack(0U, 1U, 1U, 'x')) == OptionReply::ack);
+  REQUIRE(client.choose("disk") == OptionReply::ack);
+
+  const auto check_chunk = [&](std::uint64_t cookie, std::uint16_t type, auto... rest) {
+    const auto wanted = nbd::pack(0x668e33efU, std::uint16_t{1}, type, cookie, rest...);
+    CHECK(std::ranges::equal(client.receive(wanted.size()), wanted));
+  };
+  check_chunk(client.ask(nbd::RequestType::block_status, 0, 512), 0x8001, 6U, 22U,
+              std::uint16_t{0});
+  check_chunk(client.ask(nbd::RequestType::read, UINT64_MAX, 1), 0x8001, 6U, 22U, std::uint16_t{0});
+  check_chunk(client.ask(nbd::RequestType::read, 0, 0), 0, 0U);
+  check_chunk(client.ask(nbd::RequestType::read, 7, 3), 1, 11U, std::uint64_t{7});
+  CHECK(same(client.receive(3), served.origin().bytes(7, 3)));
+}
+
 TEST_CASE("NBD: a handshake that cannot go on is closed") {
   Served served;
   RawClient client(served.socket());
