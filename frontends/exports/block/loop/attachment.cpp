@@ -8,6 +8,7 @@
 
 #include "adacsh/base/shortage.hpp"
 #include "adacsh/base/thread.hpp"
+#include "adacsh/base/unique_fd.hpp"
 #include "frontends/exports/block/record.hpp"
 
 namespace adacsh::block::loop {
