@@ -32,6 +32,7 @@ std::vector<std::string> lines_of(const std::string& text) {
 bool is_remark(std::string_view line) { return trim(line).empty() || trim(line).starts_with('*'); }
 
 bool ends_session(std::string_view command) {
+  if (to_upper(trim(command)) == "HANDOVER") return true;  // With EXEC, the process goes on.
   const Result<parser::Request> request = parser::parse_request(command);
   return request && (std::holds_alternative<parser::EndSession>(*request) ||
                      std::holds_alternative<parser::HaltSession>(*request));

@@ -27,7 +27,10 @@ TEST_CASE("a handover ends the server without a drain, and the next one goes on"
   const HandedOver volume;
   Server first(volume.arguments);
   const std::string expected = volume.write(first);
-  SUBCASE("by command") { CHECK(first.opr("handover").out.contains("dirty data")); }
+  SUBCASE("by command") {
+    CHECK(first.opr("handover").out.contains("dirty data"));
+    CHECK(!first.program().running());
+  }
   SUBCASE("by signal") { first.program().signal(SIGUSR2); }
   CHECK(first.program().wait().status == 0);
   CHECK((read_whole_file(volume.image) == volume.before));
