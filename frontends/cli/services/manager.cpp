@@ -86,7 +86,7 @@ std::string last_words_of(std::string_view name) {
   const std::string line = output_of({"journalctl", "--quiet", "--boot", "--lines=1",
                                       "--output=cat", "_SYSTEMD_UNIT=" + unit_of(name)})
                                .value_or("");
-  const std::string where = fmt::format("see journalctl -u adacsh@{}", name);
+  std::string where = fmt::format("see journalctl -u adacsh@{}", name);
   if (line.empty()) return where;
   constexpr std::string_view lead = "adacsh: ";
   return fmt::format("{} ({})", printable(line.substr(line.starts_with(lead) ? lead.size() : 0)),

@@ -46,7 +46,7 @@ std::string describe_volume(const opr::Record& volume) {
 }
 
 Status status_without_answer(const std::string& name, const Error& error) {
-  const auto status = [&](std::string state, std::string problem) {
+  const auto status = [&](std::string state, const std::string& problem) {
     return Status{name, std::move(state), {}, {.problems = {printable(problem)}}};
   };
   const std::string unit = has_systemd() ? unit_property(name, "ActiveState") : "";

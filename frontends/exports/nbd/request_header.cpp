@@ -62,7 +62,7 @@ ReplyHeader::ReplyHeader(const RequestHeader& request, Extensions extensions, St
     assign(pack(chunk_magic, last_chunk_flag, type, request.cookie, length, fields...));
   };
   const bool reads = request.type == RequestType::read;
-  if (!extensions.structured_replies || !(reads || request.type == RequestType::block_status)) {
+  if (!extensions.structured_replies || (!reads && request.type != RequestType::block_status)) {
     assign(pack(reply_magic, status, request.cookie));
   } else if (status != Status::ok) {
     chunk(Chunk::error, 0, status, std::uint16_t{0});

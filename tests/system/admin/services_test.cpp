@@ -122,8 +122,7 @@ TEST_CASE("create gives systemd a unit and an fstab line without an ordering cyc
       nlohmann::json::parse(machine.output(create)).at("disks").at(0).at("fstab");
   CHECK(read_whole_file(machine.root / "calls").ends_with("enable adacsh@pg.service\n"));
   machine.root.write("etc/fstab", line + '\n');
-  const auto verify = [&] {
-    return run_program({"env", "-C", machine.root.path(), "bash", "-c", R"(
+  const std::string script = R"(
         mkdir -p units/adacsh@.service.d
         cp "$1/adacsh@.service" units && cp "$1/10-boot.conf" units/adacsh@.service.d
         sed -i -E "s|^(Exec[A-Za-z]+=-?)adacsh|\1$2|" $(find units etc/systemd -type f)
@@ -131,8 +130,10 @@ TEST_CASE("create gives systemd a unit and an fstab line without an ordering cyc
           /lib/systemd/system-generators/systemd-fstab-generator "$PWD"/{units,units,units} 2>/dev/null
         ls units/srv-pg*.mount >/dev/null &&
           SYSTEMD_UNIT_PATH=$PWD/etc/systemd/system:$PWD/units:/lib/systemd/system \
-          systemd-analyze verify --man=no adacsh@pg.service local-fs.target)",
-                        "bash", ADACSH_SOURCE_DIR "/packaging", adacsh_command({}).front()});
+          systemd-analyze verify --man=no adacsh@pg.service local-fs.target)";
+  const auto verify = [&] {
+    return run_program({"env", "-C", machine.root.path(), "bash", "-c", script, "bash",
+                        std::string(ADACSH_SOURCE_DIR) + "/packaging", adacsh_command({}).front()});
   };
   const Finished verified = verify();
   CHECK(verified.status == 0);
