@@ -6,6 +6,7 @@
 
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
+#include "adacsh/engine/store/empty_cache.hpp"
 #include "adacsh/engine/store/first_use.hpp"
 #include "adacsh/engine/types/retry.hpp"
 #include "adacsh/engine/volumes/membership.hpp"

@@ -19,7 +19,7 @@ HeldBlocks::~HeldBlocks() {
       map.vacate(map.slot_of(block.new_place), std::nullopt);
   }
   if (last != no_slot) map.reconcile(last);
-  table_.state_of(request_.volume).streams.note_answered(stream_, *request_.flushes);
+  table_.state_of(request_.volume).streams.note_answered(stream_.stream, *request_.flushes);
   table_.check_backlog(request_.volume);
 
   for (const Direction direction : {Direction::read, Direction::write}) {

@@ -102,7 +102,8 @@ class HeldBlocks {
   std::uint64_t cached_blocks() const { return cached_blocks_; }
   /// Whether the cache had ever been full by then.
   bool cache_is_full() const { return cache_is_full_; }
-  /// Whether admission has refused the request for its stream, its class or too few uses.
+  /// Whether admission has refused the request for its stream, its class or too few uses, or
+  /// in order to leave a log its room for dirty lines.
   bool refused_by_policy() const { return refused_by_policy_; }
   /// How long the cache device took, which tells whether it is congested.
   void note_cache_time(Direction direction, std::chrono::nanoseconds time, PreciseTime end);
@@ -172,7 +173,7 @@ class HeldBlocks {
   PerBlock<HeldBlock> blocks_;
   std::uint8_t io_class_ = 0;
   std::uint64_t cached_blocks_ = 0;
-  Streams::Id stream_{};
+  Streams::Found stream_;
   bool refused_by_policy_ = false;
   bool cache_is_full_ = false;
   bool sparse_ = false;  ///< Blocks of the range that have no line are left out.

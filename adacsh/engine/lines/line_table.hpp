@@ -153,6 +153,7 @@ class LineTable {
   Admission admission_ ADACSH_GUARDED_BY(mutex_);
   EngineTuning tuning_ ADACSH_GUARDED_BY(mutex_);
   std::vector<std::unique_ptr<Volume>> volumes_ ADACSH_GUARDED_BY(mutex_);
+  PreciseTime last_log_write_ ADACSH_GUARDED_BY(mutex_);
   std::uint32_t writable_volumes_ ADACSH_GUARDED_BY(mutex_) = 0;
   /// The lowest count of dirty lines since they last raised the alert.
   std::uint64_t fewest_dirty_lines_ ADACSH_GUARDED_BY(mutex_) = 0;

@@ -77,6 +77,12 @@ HeldBlocks::WritePlan HeldBlocks::plan_write(bool marked_dirty, bool cache_lost)
   };
   const std::uint64_t most_buffered =
       std::min(max_buffered_blocks, table_.journal_->max_buffers_at_once());
+  // While a log is being written, other writes leave it the last of the room for dirty lines.
+  constexpr std::chrono::milliseconds log_pause{1500};
+  if (stream_.is_proven_log) table_.last_log_write_ = request_.started;
+  const bool yields =
+      !stream_.is_proven_log && request_.started - table_.last_log_write_ < log_pause;
+  const std::uint64_t dirty_limit = table_.dirty_limit_for(request_.volume);
   WriteRules rules{
       .admitted = !bypass,
       .keeps_cached = !bypass || bypass == Bypass::promotion ||
@@ -87,7 +93,7 @@ HeldBlocks::WritePlan HeldBlocks::plan_write(bool marked_dirty, bool cache_lost)
       .cache_lost = cache_lost,
       .dirty_route = blocks_.size() <= most_buffered ? Route::buffered : Route::direct,
       .gathers_lines = lines > 1 && std::ranges::adjacent_find(blocks_, is_apart) != blocks_.end(),
-      .dirty_limit = table_.dirty_limit_for(request_.volume),
+      .dirty_limit = yields ? dirty_limit - dirty_limit / 32 : dirty_limit,
       .dirty_lines = map.held().dirty_lines};
 
   for (std::span<HeldBlock> rest = blocks(); !rest.empty();) {
@@ -100,6 +106,7 @@ HeldBlocks::WritePlan HeldBlocks::plan_write(bool marked_dirty, bool cache_lost)
     if (had_slot) try_to_move(line, rules);
   }
 
+  if (yields && rules.obstacle == Bypass::dirty_limit) refused_by_policy_ = true;
   if (std::ranges::count(blocks_, Route::origin, &HeldBlock::route) == std::ssize(blocks_))
     return {.bypass = bypass.value_or(rules.obstacle)};
   return {.replaces_uncommitted =

@@ -6,6 +6,7 @@
 #include "adacsh/base/text.hpp"
 #include "adacsh/base/try.hpp"
 #include "adacsh/engine/offline/report.hpp"
+#include "adacsh/engine/store/empty_cache.hpp"
 #include "adacsh/engine/volumes/membership.hpp"
 
 namespace adacsh {

@@ -6,6 +6,7 @@
 #include "adacsh/base/try.hpp"
 #include "adacsh/engine/cache/cache.hpp"
 #include "adacsh/engine/offline/offline.hpp"
+#include "adacsh/engine/store/empty_cache.hpp"
 #include "adacsh/engine/store/offsets.hpp"
 
 namespace adacsh {

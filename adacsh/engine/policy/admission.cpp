@@ -39,17 +39,16 @@ std::optional<std::uint8_t> Admission::read_ahead_class(std::uint8_t io_class) c
 }
 
 bool Admission::is_cut_off(const AdmissionRequest& request, Streams& streams,
-                           Streams::Id& stream) const {
+                           Streams::Found& found) const {
   const SequentialCutoff cutoff = cutoff_of(request.volume);
   if (cutoff.policy == CutoffPolicy::never || cutoff.threshold_bytes == 0) return false;
   std::uint64_t length = request.bytes;
   if (tuning_.sequential_merge) {
     const bool writes = request.direction == Direction::write;
     // A log gains nothing from a cache that writes through.
-    const Streams::Found found =
-        streams.advance({request.offset, request.bytes, writes, cutoff.promotion_count,
-                         writes && writes_back(mode_) ? request.flushes : nullptr});
-    stream = found.stream;
+    found = streams.advance({request.offset, request.bytes, writes, cutoff.promotion_count,
+                             writes && writes_back(mode_) ? request.flushes : nullptr});
+
     length = found.bytes;
   }
   const bool full = request.free_lines <= number(request.last_line) - number(request.first_line);

@@ -29,7 +29,7 @@ struct AdmissionRequest {
 struct AdmissionDecision {
   std::uint8_t io_class = 0;
   std::optional<Bypass> bypass;
-  Streams::Id stream{};  ///< For `Streams::note_answered`.
+  Streams::Found stream;
 };
 
 /// Gives requests their IO class, and says which may bring lines in. It takes no lock.
@@ -55,7 +55,7 @@ class Admission {
   };
 
   /// Sets `stream` if the request's stream is to hear of its answer.
-  bool is_cut_off(const AdmissionRequest& request, Streams& streams, Streams::Id& stream) const;
+  bool is_cut_off(const AdmissionRequest& request, Streams& streams, Streams::Found& found) const;
   std::optional<Bypass> refusal(const AdmissionRequest& request, std::uint8_t io_class,
                                 bool cut_off);
   bool is_promoted(const AdmissionRequest& request);

@@ -180,7 +180,8 @@ Streams::Found Streams::advance(const Request& request) {
   const std::uint64_t length = std::max(stream.bytes, request.bytes);
   if (request.flushes == nullptr) return {Id::none, length};
   ++stream.unanswered;
-  return {Id{index}, stream.is_log && stream.bytes <= max_commit_bytes ? 0 : length};
+  const bool is_log = stream.is_log && stream.bytes <= max_commit_bytes;
+  return {Id{index}, is_log ? 0 : length, is_log && stream.promoted};
 }
 
 void Streams::note_answered(Id stream, const FlushHistory& flushes) {

@@ -28,7 +28,8 @@ class Streams {
   };
   struct Found {
     Id stream{};
-    std::uint64_t bytes = 0;  ///< The stream's length with the request, or 0 for a log.
+    std::uint64_t bytes = 0;     ///< The stream's length with the request, or 0 for a log.
+    bool is_proven_log = false;  ///< The log's stream has been promoted.
   };
 
   Streams();

@@ -24,16 +24,17 @@ std::optional<Bypass> Request::fill(std::span<const std::byte> data, std::uint64
   }
 
   const Route route = reads ? Route::cache : Route::origin_and_cache;
+  const auto make_copies = [&] {
+    return backing_.losses() == losses_ && held_.fill(losses_, queued);
+  };
   skip_on_shortage([&] {
-    if (!(queued ? copy_to_queue(*room, route, data, data_offset)
-                 : write_to_places(route, data, data_offset)) ||
-        backing_.losses() != losses_ || !held_.fill(losses_, queued) || !queued) {
-      return;
-    }
+    if (!queued) return write_to_places(route, data, data_offset) && make_copies();
+    if (!copy_to_queue(*room, route, data, data_offset) || !make_copies()) return false;
     std::uint64_t index = 0;
     for (const HeldBlock& block : held_.blocks()) {
       if (block.route == route) room->set_place(index++, block.place);
     }
+    return true;
   });
   return std::nullopt;
 }

@@ -5,6 +5,7 @@
 #include <fmt/core.h>
 
 #include "adacsh/base/try.hpp"
+#include "adacsh/engine/store/empty_cache.hpp"
 #include "adacsh/engine/store/offsets.hpp"
 #include "adacsh/engine/store/recovery.hpp"
 

@@ -142,6 +142,25 @@ TEST_CASE("a flush that a bypassing write makes and that fails is sticky") {
   must_fail(rig.try_commit());
 }
 
+TEST_CASE("a log's commits need no origin while scattered writes are at the dirty limit") {
+  const EngineRig rig("mode=wb,writeback_running=no", 4 * mib, 4 * kib, 64 * mib);
+  std::uint64_t log_end = 0;
+  const auto commit = [&] {
+    rig.write(log_end++, 1, 1);
+    rig.flush();
+  };
+  for (int n = 0; n < 10; ++n) commit();
+  std::uint64_t scattered = 100;
+  while (rig.bypasses(Bypass::dirty_limit) == 0) rig.write(scattered += 10, 1, 2);
+  for (int n = 0; n < 20; ++n) {
+    rig.write(scattered += 10, 1, 2);
+    CHECK(changes_of_origin(rig) > 0);
+    commit();
+    CHECK(changes_of_origin(rig) == 0);
+  }
+  CHECK(rig.dirty() <= rig.stats().lines * 90 / 100);
+}
+
 TEST_CASE("a log never meets the dirty limit, although a bulk writer keeps write-back paused") {
   for (const char* limit : {"dirty_limit=90", "dirty_limit=30"}) {
     EngineRig rig(std::string("mode=wb,sequential_cutoff=64K,") + limit, mib, 4 * kib, 4 * mib);

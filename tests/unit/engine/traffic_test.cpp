@@ -169,11 +169,15 @@ TEST_CASE("requests of up to 256 KiB allocate nothing") {
       const ByteOffset offset{random() % (16 * mib / bytes) * bytes};
       const auto some = std::span(buffer).first(bytes);
 
+      const auto send = [&] {
+        if (n % 7 == 0) return volume->flush();
+        return n % 2 == 0 ? volume->write(offset, some) : volume->read(offset, some);
+      };
       FailingAllocation failing({.nth = n < 100 ? FailingAllocation::all_later : 1});
-      std::ignore = n % 7 == 0   ? volume->flush()
-                    : n % 2 == 0 ? volume->write(offset, some)
-                                 : volume->read(offset, some);
-      if (failing.end()) ++allocating;
+      std::ignore = send();
+      if (!failing.end()) continue;
+      ++allocating;
+      must(volume->read(ByteOffset{random() % 64 * buffer.size()}, buffer));  // That may allocate.
     }
     // The list of unconfirmed copies doubles if the thread that empties it falls behind.
     CHECK(allocating <= 5);
