@@ -9,6 +9,7 @@ namespace adacsh {
 /// needed. The hook is armed on the constructing thread, until it has been called or is destroyed.
 class WaitHook {
  public:
+  virtual ~WaitHook() { armed = nullptr; }
   WaitHook(const WaitHook&) = delete;
   WaitHook& operator=(const WaitHook&) = delete;
 
@@ -17,7 +18,6 @@ class WaitHook {
 
  protected:
   WaitHook() { armed = this; }
-  virtual ~WaitHook() { armed = nullptr; }
 
  private:
   /// The thread may hold any lock of the code that is about to wait.

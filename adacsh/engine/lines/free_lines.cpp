@@ -31,7 +31,8 @@ void FreeLines::NumberSet::insert(std::uint32_t value) {
 
 void FreeLines::NumberSet::erase(std::uint32_t value) {
   for (std::vector<std::uint64_t>& words : levels_) {
-    if ((words[value / 64] &= ~bit_of(value)) != 0) return;
+    words[value / 64] &= ~bit_of(value);
+    if (words[value / 64] != 0) return;
     value /= 64;
   }
 }

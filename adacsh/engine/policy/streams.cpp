@@ -178,14 +178,14 @@ Streams::Found Streams::advance(const Request& request) {
   move_after(index, streams_[stream.promoted ? promoted_list : young_list].older);
 
   const std::uint64_t length = std::max(stream.bytes, request.bytes);
-  if (request.flushes == nullptr) return {Id::none, length};
+  if (request.flushes == nullptr) return {Id{}, length};
   ++stream.unanswered;
   const bool is_log = stream.is_log && stream.bytes <= max_commit_bytes;
   return {Id{index}, is_log ? 0 : length, is_log && stream.promoted};
 }
 
 void Streams::note_answered(Id stream, const FlushHistory& flushes) {
-  if (stream == Id::none) return;
+  if (stream == Id{}) return;
   --streams_[std::to_underlying(stream)].unanswered;
   streams_[std::to_underlying(stream)].flushes_at_answer = flushes.flushes_begun();
 }

@@ -18,7 +18,8 @@ class Streams {
   /// Of young streams, and again of promoted ones, which only another promoted stream pushes out.
   static constexpr std::size_t capacity = 128;
 
-  enum class Id : std::uint16_t { none };
+  /// `Id{}` is no stream.
+  enum class Id : std::uint16_t {};
   struct Request {
     std::uint64_t offset = 0, bytes = 0;
     bool writes = false;

@@ -202,7 +202,7 @@ TEST_CASE_FIXTURE(LargeRig, "reads give the last write while commands go through
 TEST_CASE("fills use the start of an area while the rest is being backed, and none is lost") {
   LargeRig rig(64);
   const auto space = std::make_shared<PermitSpace>(rig.host.spaces(SpaceType::dataspace));
-  rig.host.spaces = [&](SpaceType /*type*/) { return space; };
+  rig.host.spaces = [&](SpaceType /*type*/) { return std::shared_ptr<Space>(space); };
   rig.settings.max_areas = 1;
   rig.start();
   rig.read(0, 0, 16);

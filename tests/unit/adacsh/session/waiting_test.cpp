@@ -132,10 +132,11 @@ TEST_CASE_FIXTURE(WaitingRig, "a write does not wait for a read that only reads 
 TEST_CASE_FIXTURE(WaitingRig, "a hung volume takes no track buffer from another") {
   WatchedVolume hung(*session, 8);
   const WatchedVolume other(*session, 8);
-  std::future<int> scan = hung.hang_in(0, Access::physical);
+  const std::future<int> scan = hung.hang_in(0, Access::physical);
   for (std::uint64_t block = 0; block < 8; ++block) other.first_byte(block, Access::physical);
   CHECK(other.reads == 1);
   hung.released.count_down();
+  scan.wait();
 }
 
 TEST_CASE_FIXTURE(WaitingRig, "an invalidation that waits for a hung read holds up no request") {
@@ -156,6 +157,7 @@ TEST_CASE_FIXTURE(WaitingRig, "an invalidation that waits for a hung read holds 
   disk.write(1, 7);
   CHECK(disk.first_byte(1) + disk.first_byte(2) == 7);
   disk.released.count_down();
+  reader.wait();
   invalidation.get();
   CHECK(disk.first_byte(0) == 9);
 }
