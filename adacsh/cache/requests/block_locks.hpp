@@ -13,30 +13,26 @@ namespace adacsh {
 /// Exclusion for runs of one component's blocks, which may be held across I/O. Requests that
 /// conflict are granted in the order of their arrival, and others do not wait for each other. It
 /// allocates nothing. A thread that holds one lock must not wait for another.
-///
-/// A read may also name a window around its blocks, which it means to read ahead. Reads whose
-/// windows overlap take turns, so that a track is read once. A change of a block that is only in a
-/// window does not wait: it spoils that block for the read instead.
 class BlockLocks {
  private:
   static constexpr std::size_t shard_count = 16;
-  enum class Purpose : std::uint8_t { read, change, wait };
+  enum class Purpose : std::uint8_t { lock, wait };
   struct Shard;
 
   /// A request's entry in one shard. The shard's mutex guards it.
   struct Claim {
-    Claim(Shard& in, Purpose why, RabnRange own, RabnRange around);
+    Claim(Shard& in, Purpose why, RabnRange own);
     ~Claim();
     Claim(const Claim&) = delete;
     Claim& operator=(const Claim&) = delete;
 
-    bool waits_for(const Claim& other) const;
-    void note_change(const Claim& other);
+    bool waits_for(const Claim& other) const {
+      return other.purpose == Purpose::lock && blocks.overlaps(other.blocks);
+    }
 
     Shard& shard;
     Purpose purpose;
-    RabnRange blocks, window;
-    std::optional<RabnRange> spoiled;
+    RabnRange blocks;
     Claim *earlier = nullptr, *later = nullptr;
     Claim* blocker = nullptr;  ///< The latest earlier claim that this one waits for.
     bool awaited = false;
@@ -50,19 +46,9 @@ class BlockLocks {
  public:
   class Lock {
    public:
-    /// For a change.
-    Lock(BlockLocks& locks, RabnRange blocks) : Lock(locks, Purpose::change, blocks, blocks) {}
-    /// For a read. `window` includes `blocks`.
-    Lock(BlockLocks& locks, RabnRange blocks, RabnRange window)
-        : Lock(locks, Purpose::read, blocks, window) {}
-
-    /// Locks the window too, without waiting, except for the blocks returned. Those include all
-    /// that a change has had or waited for since this lock was asked for.
-    std::optional<RabnRange> take_window();
+    Lock(BlockLocks& locks, RabnRange blocks);
 
    private:
-    Lock(BlockLocks& locks, Purpose purpose, RabnRange blocks, RabnRange window);
-
     std::array<std::optional<Claim>, shard_count> claims_;
   };
 

@@ -54,7 +54,7 @@ class RabnCache::Miss {
     wanted_ = intersection(wanted_, reach);
     wanted_.last = last_missing(max_gap_bytes);
 
-    BlockLocks::Lock lock(cache_.block_locks_[component_], wanted_, buffer ? reach : wanted_);
+    const BlockLocks::Lock lock(cache_.block_locks_[component_], buffer ? reach : wanted_);
     ADACSH_TRY(data_set_.check_present());
     // Another thread may have brought the block in while this one waited for the lock. Only for a
     // pinned block must the answer be sure.
@@ -65,7 +65,7 @@ class RabnCache::Miss {
       if (found == BlockStore::Lookup::copied) return false;
     }
     // A fault elsewhere on the track is no reason to fail the blocks that were asked for.
-    if (!buffer || !read_track(lock, reach, buffer->bytes())) {
+    if (!buffer || !read_track(reach, buffer->bytes())) {
       if (wants_track && !buffer) cache_.no_buffer_reads_.add();
       ADACSH_TRY(read_wanted());
     }
@@ -141,7 +141,7 @@ class RabnCache::Miss {
   }
 
   /// False if there is nothing to read ahead, or if the request failed.
-  bool read_track(BlockLocks::Lock& lock, RabnRange track, std::span<std::byte> buffer) {
+  bool read_track(RabnRange track, std::span<std::byte> buffer) {
     track = rabns_of(ahead_.widen(run_of(wanted_), run_of(track),
                                   [&](std::uint64_t block) { return !is_cached(Rabn{block}); }));
     if (track == wanted_) return false;
@@ -153,13 +153,13 @@ class RabnCache::Miss {
     }
     cache_.track_reads_.add();
     cache_.read_ahead_blocks_.add(track.blocks() - wanted_.blocks());
-    const std::optional<RabnRange> changed = lock.take_window();
+
     for (Rabn rabn = track.first; rabn <= track.last; ++rabn) {
       const auto block =
           strides.subspan((rabn - track.first) * stride_bytes, geometry_.block_bytes);
       if (wanted_.contains(rabn)) {
         std::memcpy(block_of(rabn).data(), block.data(), block.size());
-      } else if (!changed || !changed->contains(rabn)) {
+      } else {
         cache_.memory_.insert({component_, rabn}, block, Place::prefetched);
       }
     }

@@ -57,7 +57,7 @@ struct SimulatedServer {
     void abandon() override {}
 
     Result<> run(std::span<remote::Request> requests) override {
-      if (server_.on_batch && !requests.empty()) server_.on_batch(requests);
+      if (!requests.empty() && server_.on_batch) server_.on_batch(requests);
       const std::scoped_lock lock(server_.mutex);
       std::vector<remote::Request*> order;
       for (remote::Request& request : requests) order.push_back(&request);

@@ -117,18 +117,6 @@ TEST_CASE_FIXTURE(WaitingRig, "a small write to an uncached block reads nothing"
   CHECK(disk.first_byte(1) == 7);
 }
 
-TEST_CASE_FIXTURE(WaitingRig, "a write does not wait for a read that only reads ahead over it") {
-  WatchedVolume disk(*session, 8);
-  std::future<int> scan = disk.hang_in(0, Access::physical);
-  must(disk.volume->write(ByteOffset{2 * 4096}, std::vector(512, std::byte{7})));
-  disk.write(3, 8);
-  disk.released.count_down();
-  CHECK(scan.get() == 0);
-  CHECK(disk.first_byte(1) + disk.first_byte(3) + disk.first_byte(7) == 8);
-  CHECK(disk.reads == 1);
-  CHECK(disk.first_byte(2) == 7);
-}
-
 TEST_CASE_FIXTURE(WaitingRig, "a hung volume takes no track buffer from another") {
   WatchedVolume hung(*session, 8);
   const WatchedVolume other(*session, 8);
