@@ -161,7 +161,11 @@ Streams::Found Streams::advance(const Request& request) {
   Index index = streams_[promoted_list].older;  // The newest needs no search.
   if (streams_[index].end != position || streams_[index].requests == 0)
     index = find_unordered(position, request.bytes);
-  if (index == 0) index = find_ordered(position, request);
+  bool rewrites = false;
+  if (index == 0) {
+    index = find_ordered(position, request);
+    rewrites = index != 0 && position < streams_[index].end;
+  }
   if (index == 0) {
     index = begin_stream(position, request);
   } else {
@@ -177,7 +181,8 @@ Streams::Found Streams::advance(const Request& request) {
   if (!stream.promoted && stream.requests >= request.promotion_count) promote(index);
   move_after(index, streams_[stream.promoted ? promoted_list : young_list].older);
 
-  const std::uint64_t length = std::max(stream.bytes, request.bytes);
+  // Writes that overlap gain from the cache, which joins them for the origin.
+  const std::uint64_t length = std::max(rewrites ? 0 : stream.bytes, request.bytes);
   if (request.flushes == nullptr) return {Id{}, length};
   ++stream.unanswered;
   const bool is_log = stream.is_log && stream.bytes <= max_commit_bytes;

@@ -27,6 +27,12 @@ TEST_CASE("a log is not cut off in a full cache") {
   CHECK(count_of(rig.origin->take_log(), Kind::write) == 0);
 }
 
+TEST_CASE("writes that overlap each other are not cut off") {
+  const EngineRig rig("mode=wb,cleaning=nop,sequential_cutoff=64K");
+  for (std::uint64_t n = 0; n < 20; ++n) rig.write(n * 4, 5, 1);
+  CHECK(rig.stats().counters.writes.bypassed == 0);
+}
+
 TEST_CASE("commits of several MiB are a log's, and longer runs a bulk writer's") {
   EngineRig rig("mode=wb,cleaning=nop,sequential_cutoff=1M", 32 * mib, 4 * kib, 64 * mib);
   std::uint64_t end = 0;
