@@ -91,7 +91,7 @@ std::optional<Bypass> HeldBlocks::admit() {
   for (const HeldBlock& block : blocks_) {
     if (block.place == no_block || map.slot_of(block.place) == touched) continue;
     touched = map.slot_of(block.place);
-    map.touch(touched, io_class_);
+    map.touch(touched, io_class_, request_.direction);
   }
   if (request_.leaving || table_.tuning_.cleaning.cleaner) return Bypass::cleaner;
   return decision.bypass;
@@ -99,9 +99,10 @@ std::optional<Bypass> HeldBlocks::admit() {
 
 void HeldBlocks::wait_for_room_to_allocate() {
   // The blocks may reach into two more lines, and each line may evict two others.
-  table_.wait_for_room(2 * (blocks_.size() + 2 * table_.map_->line_blocks()));
+  table_.wait_for_room(2 * blocks_.size() +
+                       (4 + table_.map_->max_neighbours()) * table_.map_->line_blocks());
   table_.map_->reclaim(table_.journal_->placed());
-  table_.map_->begin_allocating();
+  table_.map_->begin_allocating(lines_from(blocks_.front()));
 }
 
 bool HeldBlocks::allocate(HeldBlock& block, std::uint8_t io_class) {

@@ -19,7 +19,7 @@ std::uint64_t region_counters(const Layout& layout) {
 }  // namespace
 
 std::uint64_t LineMap::memory_needed(const Layout& layout) {
-  return layout.lines * (most_directory_bytes_a_line + sizeof(std::uint16_t)) + layout.lines / 3 +
+  return layout.lines * (most_directory_bytes_a_line + sizeof(std::uint16_t)) + layout.lines / 2 +
          region_counters(layout) * sizeof(std::uint16_t) +
          layout.data_blocks() * (1 + sizeof(std::uint32_t));
 }
@@ -29,7 +29,8 @@ LineMap::LineMap(const Layout& layout, Replacement replacement)
       directory_(replacement, origin_block_bits + volume_index_bits),
       free_(layout.lines),
       vacated_(std::min(layout.lines, 16'384U)),
-      moved_lines_(vacated_.capacity()) {}
+      moved_lines_(vacated_.capacity()),
+      reused_(layout.lines) {}
 
 Result<std::unique_ptr<LineMap>> LineMap::allocate(const Layout& layout,
                                                    const EngineTuning& tuning) {
@@ -117,6 +118,7 @@ void LineMap::erase(Slot slot, Departure departure) {
   count(slot, &Occupancy::lines, -1);
   directory_.erase(slot, departure);
   publish(departures_, departures_ + 1);
+  reused_[number(slot)] = false;
   free_.add(slot);
 }
 
@@ -149,9 +151,28 @@ bool LineMap::make_room(Owner owner, bool for_new_line, BlockStates& states) {
     if (has_room()) return true;
     const Slot victim = directory_.victim_for(owner);
     if (victim == no_slot) break;
-    if (evict(victim, states)) ++evictions;
+    const std::uint8_t io_class = class_of(victim);
+    const bool is_just_full = directory_.blocks() == usable_lines();
+    if (!evict(victim, states)) continue;
+    ++evictions;
+    if (wants_runs_ && is_just_full) evict_neighbours(victim, io_class, states);
   }
   return for_new_line ? evictions > 0 : free_.count() > 0;
+}
+
+/// Victims alone would leave ever shorter runs of free slots, and a large request would take a
+/// write for each. So the lines beside a victim go with it, if nobody has read them since they came
+/// in.
+void LineMap::evict_neighbours(Slot victim, std::uint8_t io_class, BlockStates& states) {
+  std::uint32_t left = max_neighbours();
+  for (const std::uint32_t step : {1U, ~0U}) {
+    for (std::uint32_t n = number(victim) + step; n < lines() && left > 0; n += step, --left) {
+      const Slot slot{n};
+      if (!is_used(slot)) continue;
+      if (reused_[n] || class_of(slot) != io_class || is_in_use(slot)) break;
+      evict(slot, states);
+    }
+  }
 }
 
 Slot LineMap::take_slot(std::uint32_t lines) {
@@ -177,6 +198,7 @@ void LineMap::move_line(Slot from, Slot to) {
   ADACSH_CHECK(!is_used(to) && !is_dirty_line(to));
   if (directory_.slots().place(from) != Place::pinned) directory_.move(from, Place::pinned);
   directory_.relocate(from, to);
+  std::vector<bool>::swap(reused_[number(from)], reused_[number(to)]);
   for (std::uint64_t n = 0; n < line_blocks(); ++n) {
     publish(states_of(to)[n], states_of(from)[n]);
     publish(states_of(from)[n], std::uint8_t{0});
@@ -210,12 +232,16 @@ bool LineMap::must_reclaim(std::uint32_t lines) const {
          (free_.count() < lines || vacated_.reserve() < moving_lines_ + lines);
 }
 
-bool LineMap::evict(Slot slot, BlockStates& states) {
+bool LineMap::is_in_use(Slot slot) const {
   const auto in_use = [](std::uint8_t state) {
     return (state & (held_bit | queued_bit)) != 0 ||
            is_dirty(static_cast<BlockState>(state & state_bits));
   };
-  if (is_dirty_line(slot) || std::ranges::any_of(states_of(slot), in_use)) {
+  return is_dirty_line(slot) || std::ranges::any_of(states_of(slot), in_use);
+}
+
+bool LineMap::evict(Slot slot, BlockStates& states) {
+  if (is_in_use(slot)) {
     directory_.move(slot, Place::policy);
     return false;
   }
@@ -227,7 +253,8 @@ bool LineMap::evict(Slot slot, BlockStates& states) {
   return true;
 }
 
-void LineMap::touch(Slot slot, std::uint8_t io_class) {
+void LineMap::touch(Slot slot, std::uint8_t io_class, Direction direction) {
+  if (direction == Direction::read) reused_[number(slot)] = true;
   if (class_of(slot) != io_class && !directory_.at_quota(Owner{io_class})) {
     reclassify(slot, io_class);
   } else {
@@ -339,7 +366,8 @@ void LineMap::review(Slot slot) {
 std::uint64_t LineMap::memory_bytes() const {
   return directory_.memory_bytes() + states_.size_bytes() + checksums_.size_bytes() +
          write_times_.size_bytes() + dirty_lines_.size_bytes() + region_counts_.size_bytes() +
-         free_.memory_bytes() + vacated_.capacity() * (sizeof(Vacated) + sizeof(Key));
+         free_.memory_bytes() + reused_.size() / 8 +
+         vacated_.capacity() * (sizeof(Vacated) + sizeof(Key));
 }
 
 }  // namespace adacsh::engine

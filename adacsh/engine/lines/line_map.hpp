@@ -13,6 +13,7 @@
 #include "adacsh/directory/directory.hpp"
 #include "adacsh/engine/format/entry.hpp"
 #include "adacsh/engine/lines/free_lines.hpp"
+#include "adacsh/engine/settings/rule.hpp"
 #include "adacsh/engine/store/staging_area.hpp"
 #include "adacsh/engine/types/statistics.hpp"
 
@@ -124,7 +125,14 @@ class LineMap {
 
   /// Begins a request's calls of the next two, so that its lines get adjacent slots. The `lines` of
   /// each call are how many the request may yet need.
-  void begin_allocating() { seeks_ = true; }
+  void begin_allocating(std::uint32_t lines) {
+    seeks_ = true;
+    wants_runs_ = lines >= 4;
+  }
+  /// A request may evict so many lines beyond its need, in order to free a run of slots.
+  std::uint32_t max_neighbours() const {
+    return std::min({64U, spare_lines() / 4, 8192U >> shift_});
+  }
   /// A line for an absent key, or `no_slot` if none can be evicted.
   Slot admit(Key key, std::uint8_t io_class, std::uint32_t lines, BlockStates& states);
   /// A slot for a line to move to, or `no_slot`. One that is not used goes to `vacate`.
@@ -144,7 +152,7 @@ class LineMap {
   /// not defined becomes class 0.
   void load(Slot slot, Key key, std::uint8_t io_class);
   /// Reports a use, and moves the line to that class if it has room.
-  void touch(Slot slot, std::uint8_t io_class);
+  void touch(Slot slot, std::uint8_t io_class, Direction direction);
   /// Pins a line with dirty blocks, and frees one with none that is valid or held.
   void reconcile(Slot slot);
 
@@ -235,6 +243,8 @@ class LineMap {
   }
   /// Evicts until a line of `owner` may come in, or only until a slot is free. False if it cannot.
   bool make_room(Owner owner, bool for_new_line, BlockStates& states);
+  void evict_neighbours(Slot victim, std::uint8_t io_class, BlockStates& states);
+  bool is_in_use(Slot slot) const;
   Slot take_slot(std::uint32_t lines);
   std::uint8_t defined_class(std::uint8_t io_class) const;
   void insert(Slot slot, Key key, std::uint8_t io_class);
@@ -268,7 +278,8 @@ class LineMap {
   std::uint32_t reserve_lines_ = 0;
   std::uint32_t lines_to_review_ = 0;  ///< The last so many slots, after a change of the classes.
   bool was_full_ = false;
-  bool seeks_ = false;
+  bool seeks_ = false, wants_runs_ = false;
+  std::vector<bool> reused_;  ///< By slot: the line has been read since it came in.
   Occupancy total_;
   std::vector<Volume> volumes_;
   std::array<Class, max_io_class_id + 1> classes_;

@@ -127,7 +127,8 @@ void LineTable::note_hits(std::span<ReadHit> hits) {
                                state_of(hit.volume).streams)
                        .io_class;
     for (std::uint64_t line = number(first); line <= number(last); ++line) {
-      if (const Slot slot = map_->find(Key{line}); slot != no_slot) map_->touch(slot, hit.io_class);
+      if (const Slot slot = map_->find(Key{line}); slot != no_slot)
+        map_->touch(slot, hit.io_class, Direction::read);
     }
   }
 }

@@ -55,6 +55,18 @@ TEST_CASE("a full cache writes each byte once") {
   }
 }
 
+TEST_CASE("large requests keep finding runs of free lines as a cache turns over") {
+  const EngineRig rig("mode=wt,sequential_cutoff=never", 32 * mib, 4 * kib, 128 * mib);
+  Random random(1);
+  constexpr std::uint64_t requests = 1000;
+  for (int round = 0; round < 4; ++round) {
+    rig.cache->take_log();
+    for (std::uint64_t n = 0; n < requests; ++n)
+      rig.read(random() % 32'000, n % 2 == 0 ? 1 : 9 + random() % 16);
+  }
+  CHECK(DeviceTraffic(rig).writes <= 2 * requests);
+}
+
 TEST_CASE("a block that is written again and again between two commits reaches the device once") {
   const EngineRig rig("mode=wb", 32 * mib);
   rig.write(0, 1, 1);
